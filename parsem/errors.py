@@ -1,0 +1,13 @@
+"""The ways in which parsem says no. Messages are one line: the cause, then the cure."""
+
+
+class InputError(ValueError):
+    """The problem cannot be posed as given. The command line exits with status 2."""
+
+
+class SolverError(RuntimeError):
+    """A well-posed problem was not solved. The command line exits with status 1."""
+
+
+class ParsemWarning(UserWarning):
+    """There is an answer, but there is reason to doubt it."""
