@@ -88,12 +88,14 @@ def kill(process):
 
 def descendants(pid):
     """The process numbers of a process's children, their children, and so on."""
-    found = []
-    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+    parents = {}
+    for stat in Path("/proc").glob("[0-9]*/stat"):
         with contextlib.suppress(OSError):
-            for child in map(int, listing.read_text().split()):
-                found += [child, *descendants(child)]
-    return found
+            parents[int(stat.parent.name)] = int(stat.read_bytes().rpartition(b")")[2].split()[1])
+    found = [pid]
+    for ancestor in found:
+        found += [child for child, parent in parents.items() if parent == ancestor]
+    return found[1:]
 
 
 def run(command, *, timeout=120, env=None, cwd=None):
