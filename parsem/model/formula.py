@@ -119,11 +119,18 @@ def _is_polynomial_power(name: str, operands: Sequence[Operand]) -> bool:
     return bool(operands[1] >= 0 and operands[1] % 1 == 0)
 
 
-def _checked_constants(constants: Mapping[str, object]) -> dict[str, float]:
+def is_finite_real(value: object) -> bool:
+    try:
+        return isinstance(value, numbers.Real) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def _checked_constants(constants: Mapping[str, float]) -> dict[str, float]:
     checked = {}
     for name, value in constants.items():
         check_constant_name(name)
-        if not isinstance(value, numbers.Real) or not abs(value) < math.inf:  # type: ignore[operator]
+        if not is_finite_real(value):
             raise InputError(f"the constant {name} is {quoted(str(value))}: give a finite number")
         checked[name] = float(value)
     return checked

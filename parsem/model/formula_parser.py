@@ -217,6 +217,9 @@ class _Parser:
             return Step("number", number=NUMBERS[name])
         if name in self.constants:
             return Step("number", name, self.constants[name])
+        return self.refuse_name(name)
+
+    def refuse_name(self, name: str) -> NoReturn:
         if name in ("np", "numpy", "math") and self.token.text == ".":
             self.refuse(f"functions need no module: leave out '{name}.'")
         called = self.token.text == "("

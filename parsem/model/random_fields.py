@@ -17,7 +17,7 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.errors import InputError
-from parsem.model.formula import number, split_list
+from parsem.model.formula import is_finite_real, number, split_list
 from parsem.model.formula_parser import quoted
 
 
@@ -34,7 +34,7 @@ class RandomField(ABC):
             raise InputError(f"the seed is {quoted(str(seed))}: give a whole number, 0 or more")
         object.__setattr__(self, "seed", int(seed))
         for name, value in self._parameters().items():
-            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            if not is_finite_real(value):
                 raise InputError(
                     f"{name.upper()} of {self._spelling} is {quoted(str(value))}: "
                     "give a finite number"
@@ -54,7 +54,7 @@ class RandomField(ABC):
         draws = self._draws_per_cell
         return self._transform(_unit_draws(self.seed, [*shape, draws], [*cells, range(draws)]))
 
-    def _parameters(self) -> dict[str, object]:
+    def _parameters(self) -> dict[str, float]:
         return {name: value for name, value in vars(self).items() if name != "seed"}
 
     @abstractmethod

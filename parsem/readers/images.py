@@ -1,0 +1,66 @@
+"""Images as they are seen: x to the right, y upwards, and the pages of a stack along z."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.errors import InputError
+from parsem.optional import require
+from parsem.readers.limits import MAX_PIXELS, check_size
+
+# Pillow would hand some other formats to outside programs.
+_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
+_LUMA_PER_MILLE = (299, 587, 114)  # ITU-R BT.601
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`levels` run from 0 (black) to 1 (white), unless the file `holds_values` of its own."""
+
+    levels: Floats
+    opacity: Floats
+    holds_values: bool
+
+
+def read_image(path: Path) -> Picture:
+    pillow = require("PIL.Image", "reading images")
+    operations = require("PIL.ImageOps", "reading images")
+    pillow.init()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pillow.DecompressionBombWarning)  # our limit is lower
+        try:
+            image = pillow.open(path, formats=[name for name in _FORMATS if name in pillow.OPEN])
+        except pillow.DecompressionBombError:
+            raise InputError(f"it has more than {MAX_PIXELS:,} pixels: scale it down") from None
+    with image:
+        # A camera's JPEG may carry previews as further frames.
+        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        check_size(image.size if count == 1 else (*image.size, count), MAX_PIXELS)
+        holds_values = image.format == "TIFF" and image.mode in ("F", "I")
+        holds_values |= image.mode == "F"
+        pages = []
+        for page in range(count):
+            image.seek(page)
+            pages.append(_page(operations.exif_transpose(image), holds_values))
+    if len({levels.shape for levels, _ in pages}) > 1:
+        raise InputError("its pages differ in size: save a single image, or equal pages")
+    levels, opacity = (
+        np.stack([page[::-1].T for page in part], axis=-1) for part in zip(*pages, strict=True)
+    )
+    if count == 1:
+        levels, opacity = levels[..., 0], opacity[..., 0]
+    return Picture(levels, opacity, holds_values)
+
+
+def _page(image: Any, holds_values: bool) -> tuple[Floats, Floats]:
+    if holds_values or image.mode.startswith("I"):
+        levels = np.asarray(image).astype(float) / (1 if holds_values else 65535)
+        return levels, np.ones_like(levels)
+    pixels = np.asarray(image.convert("RGBA"))
+    # Whole-number weights keep greys exact, so that white is the very end of the range.
+    luma = sum(pixels[..., c].astype(np.int32) * w for c, w in enumerate(_LUMA_PER_MILLE))
+    return np.asarray(luma / 255_000), pixels[..., 3] / 255
