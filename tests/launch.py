@@ -27,12 +27,13 @@ MPI_IDENTITY = (
     "OMPI_MCA_pmix",
 )
 
-# Tests run more ranks than there are cores, perhaps as root, perhaps beside other work.
+# Tests run on one machine: more ranks than cores, perhaps as root, perhaps beside other work.
 OPEN_MPI_DEFAULTS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",

@@ -1,0 +1,1 @@
+"""From a model to distributed matrices: element blocks, numbering, assembly."""

@@ -1,0 +1,1 @@
+"""What is to be solved: frozen, and validated on creation. NumPy only."""

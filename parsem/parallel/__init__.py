@@ -1,0 +1,1 @@
+"""Running under MPI and PETSc: start-up, options, shared errors, timing."""

@@ -1,0 +1,1 @@
+"""Distributed fields and modes: evaluate, integrate, estimate errors."""

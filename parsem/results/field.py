@@ -1,0 +1,104 @@
+"""A function on the grid, spread over the ranks, and the solution of a source problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.discretisation.blocks import Block
+from parsem.elements import lobatto, tensor
+from parsem.model.coefficients import Coefficient, as_coefficient
+from parsem.model.grid import Grid
+from parsem.model.operator import Operator
+from parsem.parallel.collective import largest, together, total
+from parsem.results import evaluation
+from parsem.results.integration import quadrature
+from parsem.results.report import Report
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field:
+    """A piecewise polynomial. All ranks call its methods together, with the same arguments.
+
+    It holds no PETSc object. `_coefficients[element, i, j, …]` are this rank's, in the Lobatto
+    basis of each axis's highest degree, whatever method computed them.
+    """
+
+    _block: Block
+    _coefficients: Floats
+
+    @property
+    def grid(self) -> Grid:
+        """The elements on which it was computed."""
+        return self._block.grid
+
+    def __call__(self, *coordinates: Any) -> Any:
+        """The value at x, y, …: numbers, or arrays that broadcast. NaN outside the domain."""
+        values = evaluation.at_points(self._block, self._coefficients[None], coordinates)[0]
+        return values if values.ndim else float(values)
+
+    def gradient(self, *coordinates: Any) -> Floats:
+        """[axis, …] at x, y, …; on a boundary between elements, from the upper one."""
+        stack = self._coefficients[None]
+        axes = range(self.grid.dim)
+        return np.concatenate([evaluation.at_points(self._block, stack, coordinates, a) for a in axes])
+
+    def on_grid(self, *coordinates: Any) -> Floats:
+        """values[i, j, …] at (x[i], y[j], …)."""
+        return np.asarray(evaluation.on_grid(self._block, self._coefficients[None], coordinates)[0])
+
+    def integral(self, g: Any = 1.0) -> float:
+        """∫ g·u, for any coefficient g."""
+        result = 0.0
+        named = {"g": as_coefficient(g, self.grid, "g")}
+        with together(self._block.comm):
+            for batch in quadrature(self._block, 1, named):
+                values = batch.values(self._coefficients[None])
+                result += batch.integral(values * batch.coefficients["g"])[0]
+        return float(total(self._block.comm, result))
+
+    def l2_error(self, exact: Any) -> float:
+        """The L² norm of u − exact; with `exact` = 0, of u."""
+        return self._errors(exact)[0]
+
+    def max_error(self, exact: Any) -> float:
+        """The largest |u − exact| at each element's Gauss points and corners."""
+        return self._errors(exact)[1]
+
+    def _errors(self, exact: Any) -> tuple[float, float]:
+        block, name = self._block, "the exact solution"
+        if isinstance(exact, Field):
+            raise TypeError("compare two fields through their values at points")
+        reference = as_coefficient(exact, self.grid, name)
+        # Just inside the corners, where `exact` is defined even if it is singular on a wall.
+        corners = [np.array([-1, 1]) * (1 - 2.0**-44)] * self.grid.dim
+        at_corners = [lobatto.values(axis.max_degree, corners[0]) for axis in self.grid.axes]
+        squares, worst = 0.0, 0.0
+        with together(block.comm):
+            for batch in quadrature(block, 1, {name: reference}):
+                inside = batch.values(self._coefficients[None]) - batch.coefficients[name]
+                ends = tensor.apply(at_corners, self._coefficients[batch.rows])
+                ends = ends - block.sample(reference, corners, name, batch.rows)
+                squares += batch.integral(inside**2)[0]
+                worst = max(worst, abs(inside).max(), abs(ends).max())
+        return float(np.sqrt(total(block.comm, squares))), largest(block.comm, worst)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} on {repr(self.grid)[1:-1].removeprefix('Grid on ')}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Field):
+    """The solution of a source problem, with the problem, its right-hand side and its record.
+
+    Attributes:
+        residual: ‖F − AU‖/‖F‖ for the discrete system, rows scaled by the diagonal.
+        error: the estimated relative error, where a tolerance was asked for.
+    """
+
+    problem: Operator
+    f: Coefficient
+    residual: float
+    report: Report
+    error: float | None = None

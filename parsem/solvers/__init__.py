@@ -1,0 +1,1 @@
+"""Linear and eigenvalue solvers for assembled matrices, on KSP and EPS."""

@@ -1,0 +1,1 @@
+"""Whole computations: one solve, or many that answer one question."""

@@ -1,0 +1,38 @@
+"""How to solve, as opposed to what."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from parsem.errors import InputError
+from parsem.parallel.petsc import Comm
+
+METHODS = ("spectral", "p1", "hermite", "fd")
+SOLVERS = ("auto", "direct", "iterative")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices that all studies share.
+
+    Attributes:
+        options: for the PETSc options database, without `prefix`; the command line beats them.
+        verify: count the eigenvalues, and find any that are missing.
+        estimate: estimate the eigenvalues' errors.
+    """
+
+    comm: Comm
+    method: str = "spectral"
+    solver: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    prefix: str = ""
+    verify: bool = True
+    estimate: bool = True
+
+    def __post_init__(self) -> None:
+        if self.method == "hp":
+            object.__setattr__(self, "method", "spectral")
+        if self.method not in METHODS:
+            raise InputError(f"there is no method {self.method!r}; use {', '.join(METHODS)} or hp")
+        if self.solver not in SOLVERS:
+            raise InputError(f"there is no solver {self.solver!r}; use {', '.join(SOLVERS)}")
