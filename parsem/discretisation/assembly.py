@@ -26,7 +26,9 @@ def assemble_matrix(space: Space, terms: Sequence[Term], *, symmetric: bool = Tr
         for chosen in batches(len(matrices), entries):
             # PETSc skips the rows and columns numbered −1: padding and Dirichlet walls.
             dofs = space.to_global[space.dofs[matrices.block_rows(chosen)]]
-            starts = np.append(np.arange(len(dofs))[:, None] * entries + row_starts, len(dofs) * entries)
+            starts = np.append(
+                np.arange(len(dofs))[:, None] * entries + row_starts, len(dofs) * entries
+            )
             columns = dofs.take(matrices.columns, axis=1)
             values = matrices.values(chosen)
             matrix.setValuesIJV(petsc_ints(starts), columns, values, ADD, rowmap=dofs.ravel())

@@ -1,6 +1,6 @@
 """The weak forms of the operator, as terms on this rank's elements.
 
-    A(u, v) = (a∇u, ∇v) + (Vu, v) + (h0·u, v)_∂,    B(u, v) = (wu, v),    F(v) = (f, v) + (g0, v)_∂
+A(u, v) = (a∇u, ∇v) + (Vu, v) + (h0·u, v)_∂,    B(u, v) = (wu, v),    F(v) = (f, v) + (g0, v)_∂
 """
 
 from collections.abc import Sequence

@@ -95,7 +95,9 @@ class Space:
         return changes
 
 
-def build_space(operator: Operator, family: Family, comm: Comm, block: Block | None = None) -> Space:
+def build_space(
+    operator: Operator, family: Family, comm: Comm, block: Block | None = None
+) -> Space:
     """Number the unknowns. Collective."""
     block = partition(operator, comm) if block is None else block
     dim = operator.grid.dim
@@ -145,7 +147,9 @@ def element_positions(block: Block, lines: Sequence[Line]) -> list[Ints]:
 
 def _addresses(block: Block, lines: Sequence[Line], positions: Sequence[Ints]) -> Ints:
     """Where products of local positions stand when all ranks' owned ones are laid end to end."""
-    wanted = np.stack([(line.start + p) % line.size for line, p in zip(lines, positions, strict=True)], 1)
+    wanted = np.stack(
+        [(line.start + p) % line.size for line, p in zip(lines, positions, strict=True)], 1
+    )
     spans = np.array([line.owned_span(*block.boxes[:, a].T) for a, line in enumerate(lines)])
     low, high = spans[:, 0].T, spans[:, 1].T
     offsets = np.concatenate([[0], np.cumsum((high - low).prod(axis=1))])

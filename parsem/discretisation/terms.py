@@ -43,7 +43,9 @@ class Integral:
         """Which entries of each 1D factor can be non-zero."""
         return [
             line.top.patterns[kind] | (points > 1)
-            for line, kind, points in zip(space.lines, self.kinds, self.values.shape[1:], strict=True)
+            for line, kind, points in zip(
+                space.lines, self.kinds, self.values.shape[1:], strict=True
+            )
         ]
 
 
@@ -89,7 +91,9 @@ class ElementMatrices:
         for term, key in zip(terms, keys, strict=True):
             slots = np.searchsorted(union, key)
             if isinstance(term, Integral) and not term.varies and _one_degree(space):
-                factors = [_entries(line, kind) for line, kind in zip(space.lines, term.kinds, strict=True)]
+                factors = [
+                    _entries(line, kind) for line, kind in zip(space.lines, term.kinds, strict=True)
+                ]
                 tables.append(np.zeros(len(union)))
                 tables[-1][slots] = tensor.outer(factors).ravel()
                 self._scaled.append(term)
@@ -144,8 +148,12 @@ def element_loads(space: Space, terms: Sequence[Integral]) -> Floats:
                 moments.append(lobatto.values(degree, points).T * weights)
         for chosen in tensor.batches(len(term.values), space.dofs.shape[1]):
             rows = chosen if term.wall is None else term.wall.rows[chosen]
-            integrals = tensor.apply(moments, _sized(space, term, chosen, space.block.elements[rows]))
-            loads[rows] += tensor.apply([T.swapaxes(-1, -2) for T in space.to_lobatto(rows)], integrals)
+            integrals = tensor.apply(
+                moments, _sized(space, term, chosen, space.block.elements[rows])
+            )
+            loads[rows] += tensor.apply(
+                [T.swapaxes(-1, -2) for T in space.to_lobatto(rows)], integrals
+            )
     return loads
 
 
@@ -191,7 +199,9 @@ def _sum_factorised(space: Space, term: Integral, chosen: Rows, elements: Ints) 
         degree = line.axis.max_degree
         test = lobatto.derivatives if kind == "stiffness" else lobatto.values
         trial = lobatto.values if kind == "mass" else lobatto.derivatives
-        left = line.select((weights[:, None] * test(degree, points)) @ line.to_lobatto, elements[:, a])
+        left = line.select(
+            (weights[:, None] * test(degree, points)) @ line.to_lobatto, elements[:, a]
+        )
         right = line.select(trial(degree, points) @ line.to_lobatto, elements[:, a])
         if count * result.shape[1] < line.width or left.ndim == 3:
             weighted = result[..., None] * right[..., None, :, :]

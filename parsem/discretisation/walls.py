@@ -26,7 +26,9 @@ class Wall:
 
     def points(self, inside: Sequence[Floats]) -> list[Floats]:
         """Reference points on the face, from those for the inside of an element."""
-        return [np.array([2.0 * self.side - 1]) if a == self.axis else x for a, x in enumerate(inside)]
+        return [
+            np.array([2.0 * self.side - 1]) if a == self.axis else x for a, x in enumerate(inside)
+        ]
 
 
 def walls(operator: Operator, block: Block) -> Iterator[Wall]:
@@ -52,7 +54,9 @@ def classify_positions(operator: Operator, lines: Sequence[Line]) -> tuple[Bools
     shape = [line.length for line in lines]
     present = np.ones(shape, dtype=bool)
     fixed: dict[str, Bools] = {}
-    values = [line.anatomy[1] != 1 if line.shared == 2 else np.ones(line.length, bool) for line in lines]
+    values = [
+        line.anatomy[1] != 1 if line.shared == 2 else np.ones(line.length, bool) for line in lines
+    ]
     if operator.domain is not None:
         corners = itertools.product(*[line.neighbours() for line in lines])
         kept = [kept_elements(operator.grid, operator.domain, corner) for corner in corners]

@@ -132,7 +132,9 @@ def with_degree(grid: Grid, degree: int) -> Grid:
 
 def with_degree_at_most(grid: Grid, degree: int) -> Grid:
     """The same elements, none of them above `degree`."""
-    return with_axes(grid, [Axis(axis.nodes, np.minimum(axis.degrees, degree)) for axis in grid.axes])
+    return with_axes(
+        grid, [Axis(axis.nodes, np.minimum(axis.degrees, degree)) for axis in grid.axes]
+    )
 
 
 def cell_of(grid: Grid, axis: int, elements: Ints) -> Ints:

@@ -29,7 +29,9 @@ def single_threaded() -> AbstractContextManager[Any]:
     """For a library: limit the threads during a solve, and give them back afterwards."""
     if _chosen():
         return nullcontext()
-    limit: AbstractContextManager[Any] = _thread_pools("scipy.linalg" in sys.modules).limit(limits=1)
+    limit: AbstractContextManager[Any] = _thread_pools("scipy.linalg" in sys.modules).limit(
+        limits=1
+    )
     return limit
 
 

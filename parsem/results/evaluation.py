@@ -51,14 +51,22 @@ def on_grid(block: Block, coefficients: Floats, coordinates: Sequence[Any]) -> F
     """values[field, i, j, …] on a product of point lists: far faster than point by point."""
     lists = [x.ravel() for x in checked_coordinates(block.grid, coordinates)]
     elements = [_element_along(axis, x) for axis, x in zip(block.grid.axes, lists, strict=True)]
-    mine = [np.flatnonzero((e >= lo) & (e < hi)) for e, (lo, hi) in zip(elements, block.box, strict=True)]
+    mine = [
+        np.flatnonzero((e >= lo) & (e < hi))
+        for e, (lo, hi) in zip(elements, block.box, strict=True)
+    ]
     values = np.zeros((len(coefficients), *map(len, lists)))
     if len(block):
         dim = block.grid.dim
         chosen = [e[m] for e, m in zip(elements, mine, strict=True)]
-        needed = [np.unique(e - lo, return_inverse=True) for e, (lo, _) in zip(chosen, block.box, strict=True)]
+        needed = [
+            np.unique(e - lo, return_inverse=True)
+            for e, (lo, _) in zip(chosen, block.box, strict=True)
+        ]
         rows = block.row_of[np.ix_(*[unique for unique, _ in needed])]
-        shapes = [_shapes(axis, chosen[a], lists[a][mine[a]]) for a, axis in enumerate(block.grid.axes)]
+        shapes = [
+            _shapes(axis, chosen[a], lists[a][mine[a]]) for a, axis in enumerate(block.grid.axes)
+        ]
         for field, result in zip(coefficients, values, strict=True):
             local = field[rows]
             for a in range(dim):
@@ -78,7 +86,9 @@ def on_grid(block: Block, coefficients: Floats, coordinates: Sequence[Any]) -> F
 def checked_coordinates(grid: Grid, coordinates: Sequence[Any]) -> list[Floats]:
     """One array per axis, all inside the box."""
     if len(coordinates) != grid.dim:
-        raise InputError(f"a point in {grid.dim}D has {grid.dim} coordinates, not {len(coordinates)}")
+        raise InputError(
+            f"a point in {grid.dim}D has {grid.dim} coordinates, not {len(coordinates)}"
+        )
     arrays = []
     for name, (low, high), given in zip(AXIS_NAMES, grid.box, coordinates, strict=False):
         x = finite_array(given, name)
@@ -99,7 +109,9 @@ def _element_along(axis: Axis, x: Floats) -> Ints:
 def _locate(block: Block, points: Sequence[Floats]) -> tuple[Ints, Any]:
     """A kept element that touches each point, and whether there is one."""
     grid = block.grid
-    elements = np.stack([_element_along(axis, x) for axis, x in zip(grid.axes, points, strict=True)], 1)
+    elements = np.stack(
+        [_element_along(axis, x) for axis, x in zip(grid.axes, points, strict=True)], 1
+    )
     if block.domain is None:
         return elements, np.ones(len(elements), dtype=bool)
     found = np.zeros(len(elements), dtype=bool)

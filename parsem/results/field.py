@@ -42,7 +42,9 @@ class Field:
         """[axis, …] at x, y, …; on a boundary between elements, from the upper one."""
         stack = self._coefficients[None]
         axes = range(self.grid.dim)
-        return np.concatenate([evaluation.at_points(self._block, stack, coordinates, a) for a in axes])
+        return np.concatenate(
+            [evaluation.at_points(self._block, stack, coordinates, a) for a in axes]
+        )
 
     def on_grid(self, *coordinates: Any) -> Floats:
         """values[i, j, …] at (x[i], y[j], …)."""

@@ -49,7 +49,9 @@ class Batch:
 
     def integral(self, integrands: Floats) -> Floats:
         """This batch's share of ∫ for each of integrands[field, element, i, j, …]."""
-        return np.asarray(integrands.reshape(len(integrands), self.weights.size) @ self.weights.ravel())
+        return np.asarray(
+            integrands.reshape(len(integrands), self.weights.size) @ self.weights.ravel()
+        )
 
 
 def quadrature(

@@ -8,7 +8,13 @@ import numpy as np
 from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
 from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg
 
-from problems import OSCILLATOR_NODES, PEER_SHIFT, PEER_TOLERANCE, random_potential, timed_share_of_ensemble
+from problems import (
+    OSCILLATOR_NODES,
+    PEER_SHIFT,
+    PEER_TOLERANCE,
+    random_potential,
+    timed_share_of_ensemble,
+)
 
 
 ng.SetNumThreads(int(os.environ["BENCHMARK_THREADS"]))

@@ -8,7 +8,15 @@ import skfem
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from skfem.models import laplace, mass
 
-from problems import PEER_SHIFT, PEER_TOLERANCE, graded_distances, layer_points, layer_samples, random_potential, timed_share_of_ensemble
+from problems import (
+    PEER_SHIFT,
+    PEER_TOLERANCE,
+    graded_distances,
+    layer_points,
+    layer_samples,
+    random_potential,
+    timed_share_of_ensemble,
+)
 
 
 def pencil(cells, degree):

@@ -1,0 +1,134 @@
+"""The problem, and the questions that can be asked of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from parsem.arrays import Ints
+from parsem.model.coefficients import as_coefficient
+from parsem.model.operator import Operator
+from parsem.parallel.petsc import Comm, Mat, Vec, as_comm
+from parsem.results.field import Solution
+from parsem.results.modes import Modes
+from parsem.studies import eigenproblem, planning, source
+from parsem.studies.matrices import lobatto_matrices
+from parsem.studies.session import session
+from parsem.studies.settings import Settings
+from parsem.studies.wanted import wanted
+
+
+class Problem(Operator):
+    """The operator −∇·(a∇u) + Vu on a grid, with its walls.
+
+    A coefficient is a number, an array of cell values indexed [x, y, z], a function of NumPy
+    arrays, a formula, Samples or a random field.
+
+    Args:
+        potential: V.
+        boundary: one condition for all walls, or a dict with keys such as "all", "x", "ymin" and
+            "cut" (the walls that a domain leaves). Default Dirichlet().
+        diffusion: a > 0.
+        weight: w > 0, on the right of the eigenproblem.
+        domain: the cells at whose centre it is non-zero are kept.
+
+    The methods are collective over `comm` (default: the world), and share these arguments:
+        tol: refine until the estimated relative error is below it, or raise ToleranceError.
+        method: "spectral" (or "hp"); in 1D also "p1", "hermite" and "fd".
+        solver: "direct", "iterative", or "auto" to choose by size and memory.
+        options: PETSc options for this call alone, such as {"eps_tol": 1e-12}.
+        prefix: the prefix under which the options database is read.
+    """
+
+    def eigenmodes(
+        self,
+        count: int | None = None,
+        *,
+        target: float | None = None,
+        interval: tuple[float, float] | None = None,
+        tol: float | None = None,
+        method: str = "spectral",
+        solver: str = "auto",
+        verify: bool = True,
+        estimate: bool = True,
+        options: Mapping[str, Any] | None = None,
+        prefix: str = "",
+        comm: Comm | None = None,
+    ) -> Modes:
+        """Solve −∇·(a∇u) + Vu = λwu for the lowest `count` modes.
+
+        Args:
+            count: without it, `-eps_nev` decides; without that, 10.
+            target: take the modes nearest this energy instead.
+            interval: take all modes in this closed interval instead.
+            verify: count the eigenvalues by inertia, and find any that are missing.
+            estimate: estimate each eigenvalue's error.
+        """
+        settings = Settings(as_comm(comm), method, solver, options or {}, prefix, verify, estimate)
+        with session(settings):
+            part = wanted(count, target, interval, prefix)
+            if tol is None:
+                return eigenproblem.eigenmodes(self, part, settings)
+            from parsem.studies.tolerance import modes_to_tolerance
+
+            return modes_to_tolerance(self, part, tol, settings)
+
+    def solve(
+        self,
+        f: Any = 1.0,
+        *,
+        tol: float | None = None,
+        method: str = "spectral",
+        solver: str = "auto",
+        options: Mapping[str, Any] | None = None,
+        prefix: str = "",
+        comm: Comm | None = None,
+    ) -> Solution:
+        """Solve −∇·(a∇u) + Vu = f, for any coefficient f."""
+        settings = Settings(as_comm(comm), method, solver, options or {}, prefix)
+        with session(settings):
+            load = as_coefficient(f, self.grid, "f")
+            if tol is None:
+                return source.solve(self, load, settings)
+            from parsem.studies.tolerance import solution_to_tolerance
+
+            return solution_to_tolerance(self, load, tol, settings)
+
+    def count_below(
+        self,
+        energies: Any,
+        *,
+        method: str = "spectral",
+        options: Mapping[str, Any] | None = None,
+        prefix: str = "",
+        comm: Comm | None = None,
+    ) -> Ints:
+        """How many discrete eigenvalues lie below each energy, in the shape of `energies`.
+
+        Each costs one factorisation; no vector is computed.
+        """
+        settings = Settings(as_comm(comm), method, "direct", options or {}, prefix)
+        with session(settings):
+            return eigenproblem.count_below(self, energies, settings)
+
+    def matrices(self, f: Any = 1.0, *, comm: Comm | None = None) -> tuple[Mat, Mat, Vec]:
+        """A, B and F as PETSc objects, which the caller destroys.
+
+        They are in the Lobatto basis, without the unknowns of Dirichlet walls. The others are in
+        lexicographic order of their places along the axes, x slowest, on any number of ranks.
+        """
+        settings = Settings(as_comm(comm))
+        with session(settings):
+            return lobatto_matrices(self, as_coefficient(f, self.grid, "f"), settings.comm)
+
+    def plan(
+        self,
+        count: int | None = None,
+        *,
+        ranks: int | None = None,
+        method: str = "spectral",
+        solver: str = "auto",
+        comm: Comm | None = None,
+    ) -> planning.Plan:
+        """Estimate the size of a run for `count` modes (None: a source problem) on `ranks` ranks."""
+        settings = Settings(as_comm(comm), method, solver)
+        with session(settings):
+            return planning.plan(self, count, settings, ranks)

@@ -1,0 +1,1 @@
+"""The command line: flags to a problem, results to output."""

@@ -1,0 +1,1 @@
+"""Results as tables, JSON, files and pictures. Libraries are imported only when used."""
