@@ -35,6 +35,11 @@ class Forms:
     unit: float
 
     @property
+    def bottom(self) -> float:
+        """An energy below the spectrum by more than rounding."""
+        return self.floor - max(self.unit, 1e-9 * abs(self.floor))
+
+    @property
     def vary_inside_elements(self) -> bool:
         """Whether quadrature fills the interior blocks of the element matrices."""
         return any(isinstance(t, Integral) and t.varies and t.wall is None for t in self.A)

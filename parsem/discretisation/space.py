@@ -4,9 +4,10 @@ A rank numbers its unknowns in four runs: those inside its elements; those that 
 element touches; the other ones that it owns; and last the ghosts, which neighbours own.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Space:
         interior, private, owned: where the first three runs of local numbers end.
         starts: the first global number of each rank, and the total.
         ghosts: the global numbers of the fourth run.
+        memo: what later steps have worked out from the space and a pattern alone.
     """
 
     block: Block
@@ -44,6 +46,7 @@ class Space:
     owned: int
     starts: Ints
     ghosts: Ints
+    memo: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def comm(self) -> Comm:
@@ -64,6 +67,16 @@ class Space:
     def element_shape(self) -> tuple[int, ...]:
         """Functions per element along each axis."""
         return tuple(line.width for line in self.lines)
+
+    @cached_property
+    def inner_functions(self) -> Bools:
+        """Which of an element's functions vanish on all its faces."""
+        slots = [np.arange(line.width)[None] for line in self.lines]
+        inner = [
+            (k >= n.shared) & (k < n.width - n.shared)
+            for k, n in zip(slots, self.lines, strict=True)
+        ]
+        return np.asarray(tensor.outer(inner).ravel(), dtype=bool)
 
     @cached_property
     def to_global(self) -> Ints:

@@ -4,7 +4,7 @@ A term is ∫ c · (product over the axes of a 1D integrand). Along an axis on w
 in each element, the factor is a sparse reference matrix; on the others it comes from quadrature.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -65,6 +65,17 @@ class Stencil:
 Term: TypeAlias = Integral | Stencil
 
 
+def pattern_key(space: Space, terms: Sequence[Term]) -> Hashable:
+    """Equal for two forms on one space if their matrices have the same pattern."""
+    return tuple(
+        (
+            term.wall and (term.wall.name, term.wall.axis, term.wall.side),
+            *(p.tobytes() for p in term.patterns(space)),
+        )
+        for term in terms
+    )
+
+
 class ElementMatrices:
     """The sum of some terms on the same elements, as values on one pattern `rows`, `columns`."""
 
@@ -73,8 +84,7 @@ class ElementMatrices:
         self.wall = terms[0].wall
         size = space.dofs.shape[1]
         # Interior unknowns have the lowest numbers, and PETSc inserts ascending columns fastest.
-        inner = [np.arange(n.width) % (n.width - 1) > 0 for n in space.lines]
-        order = np.argsort(~tensor.outer([flags[None] for flags in inner]).ravel(), kind="stable")
+        order = np.argsort(~space.inner_functions, kind="stable")
         place = np.argsort(order)
         entries = [_kronecker_entries(term.patterns(space)) for term in terms]
         keys = [rows * size + place[columns] for rows, columns in entries]

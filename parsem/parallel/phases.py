@@ -24,10 +24,15 @@ class Stopwatch:
         self._start = self._last = time.perf_counter()
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._running = ["setup"]
+        self._is_whole = False
 
     @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        """Charge the enclosed work to one of PHASES."""
+    def phase(self, name: str, *, whole: bool = False) -> Iterator[None]:
+        """Charge the enclosed work to one of PHASES; if `whole`, phases inside it too."""
+        if self._is_whole:
+            yield
+            return
+        self._is_whole = whole
         self._charge()
         self._running.append(name)
         self.progress("")
@@ -38,6 +43,7 @@ class Stopwatch:
             _STAGES[name].pop()
             self._charge()
             self._running.pop()
+            self._is_whole = False
 
     def progress(self, detail: str) -> None:
         """Log, from the first rank, what is going on."""

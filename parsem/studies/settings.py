@@ -1,9 +1,10 @@
 """How to solve, as opposed to what."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from parsem.discretisation.space import Space
 from parsem.errors import InputError
 from parsem.parallel.petsc import Comm
 
@@ -19,6 +20,7 @@ class Settings:
         options: for the PETSc options database, without `prefix`; the command line beats them.
         verify: count the eigenvalues, and find any that are missing.
         estimate: estimate the eigenvalues' errors.
+        spaces: where problems that differ only in the potential keep what they share.
     """
 
     comm: Comm
@@ -28,6 +30,7 @@ class Settings:
     prefix: str = ""
     verify: bool = True
     estimate: bool = True
+    spaces: dict[Hashable, Space] | None = None
 
     def __post_init__(self) -> None:
         if self.method == "hp":

@@ -1,0 +1,69 @@
+"""Rayleigh quotients as sums of squares at the Gauss points.
+
+On thin elements UᵀAU is a small difference of large numbers; the sum of squares is not.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.discretisation.blocks import Block
+from parsem.discretisation.forms import Forms
+from parsem.discretisation.terms import Integral, Term
+from parsem.elements import lobatto, tensor
+from parsem.elements.quadrature import gauss
+from parsem.parallel.collective import total
+
+
+def rayleigh_quotients(block: Block, forms: Forms, coefficients: Floats) -> Floats:
+    """A(u, u) / B(u, u) for each of coefficients[mode, element, i, j, …]. Collective."""
+    energies, masses = total(
+        block.comm, [_form(block, t, coefficients) for t in (forms.A, forms.B)]
+    )
+    return np.asarray(energies / masses)
+
+
+def _form(block: Block, terms: Sequence[Term], coefficients: Floats) -> Floats:
+    dim, result = block.grid.dim, np.zeros(len(coefficients))
+    for term in terms:
+        assert isinstance(term, Integral)
+        tables, weights = zip(*(_rule(block, term, axis) for axis in range(dim)), strict=True)
+        reference_weights = tensor.outer([w[None] for w in weights])
+        # Differentiate first: the difference of a thin element's end values is then exact.
+        axes = sorted(range(dim), key=lambda axis: term.kinds[axis] != "stiffness")
+        for chosen in tensor.batches(len(term.values), len(coefficients) * reference_weights.size):
+            rows = chosen if term.wall is None else term.wall.rows[chosen]
+            values, factor = coefficients[:, rows], term.values[chosen] * reference_weights
+            for axis in axes:
+                if term.kinds[axis] == "stiffness":
+                    values = _with_difference(values, axis + 2)
+                values = tensor.along(tables[axis], values, axis, dim)
+                power = {"mass": 1, "stiffness": -1}.get(term.kinds[axis], 0)
+                factor = (
+                    factor * tensor.spread(block.widths(axis, rows)[:, None] / 2, 0, dim) ** power
+                )
+            result += np.square(values).reshape(len(values), factor.size) @ factor.ravel()
+    return result
+
+
+def _with_difference(values: Floats, axis: int) -> Floats:
+    """Subtract the left end's value from both hats, which leaves the derivative as it is."""
+    result = values.copy()
+    moved = np.moveaxis(result, axis, 0)
+    moved[-1] -= moved[0]
+    moved[0] = 0
+    return result
+
+
+def _rule(block: Block, term: Integral, axis: int) -> tuple[Floats, Floats]:
+    """The Lobatto functions or their derivatives at the term's points on an axis, and the weights."""
+    degree, kind, size = (
+        block.grid.axes[axis].max_degree,
+        term.kinds[axis],
+        term.values.shape[axis + 1],
+    )
+    if kind in ("low", "high"):
+        return lobatto.values(degree, np.array([-1.0 if kind == "low" else 1.0])), np.ones(1)
+    points, weights = gauss(size if size > 1 else degree + 1)
+    return (lobatto.derivatives if kind == "stiffness" else lobatto.values)(degree, points), weights

@@ -1,0 +1,85 @@
+"""The system that is left on the unknowns shared between ranks, and its factorisation."""
+
+import numpy as np
+
+from parsem.arrays import Floats, Ints
+from parsem.discretisation.space import Space
+from parsem.parallel.exchange import petsc_ints, scatter_from
+from parsem.parallel.options import inserted
+from parsem.parallel.petsc import PETSc, Scope, has_package
+from parsem.solvers.packages import MUMPS_CHOLESKY, NATIVE_CHOLESKY, factor_inertia, new_ksp
+
+ADD, REVERSE = PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE
+
+
+class Interface:
+    """A distributed AIJ Schur complement, factorised by MUMPS or else by every rank for itself.
+
+    Args:
+        rows: the CSR arrays, with global columns, of the owned shared unknowns.
+        update: the dense matrix that this rank's elimination adds on its shared unknowns.
+    """
+
+    def __init__(
+        self,
+        scope: Scope,
+        space: Space,
+        rows: tuple[Ints, Ints, Floats],
+        update: Floats,
+        prefix: str,
+    ) -> None:
+        comm, owned = space.comm, space.owned - space.private
+        privates = np.array(comm.allgather(space.private))
+        starts = np.concatenate([[0], np.cumsum(np.diff(space.starts) - privates)])
+        layout = (owned, int(starts[-1]))
+
+        def renumbered(numbers: Ints) -> Ints:
+            owner = np.searchsorted(space.starts, numbers, "right") - 1
+            within = numbers - space.starts[owner] - privates[owner]
+            return petsc_ints(np.where(within < 0, -1, starts[owner] + within))
+
+        mine = renumbered(space.to_global[space.private : -1])
+        self._local = scope.own(PETSc.Vec().createSeq(len(mine), comm=PETSc.COMM_SELF))
+        self._rhs = scope.own(PETSc.Vec().createMPI(layout, comm=comm))
+        self._scatter = scatter_from(scope, self._rhs, mine, self._local)
+
+        # A row is no longer than the borders of the ranks that touch it.
+        self._gather(np.full(len(mine), float(len(mine))))
+        lengths = [petsc_ints(np.minimum(self._rhs.array_r, n)) for n in (owned, layout[1] - owned)]
+        matrix = scope.own(PETSc.Mat().createAIJ((layout, layout), nnz=lengths, comm=comm))
+        order = np.argsort(mine)
+        matrix.setValues(mine, mine[order], update.take(order, axis=1), ADD)
+        matrix.setValuesCSR(petsc_ints(rows[0]), renumbered(rows[1]), rows[2], ADD)
+        matrix.assemble()
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+
+        self._is_distributed = has_package("mumps")
+        if self._is_distributed:
+            self._solution = scope.own(self._rhs.duplicate())
+        else:
+            everything = scope.own(PETSc.IS().createStride(layout[1], comm=PETSc.COMM_SELF))
+            matrix = scope.own(matrix.createSubMatrices([everything])[0])
+            self._to_all, self._whole = map(scope.own, PETSc.Scatter.toAll(self._rhs))
+            self._solution, self._mine = scope.own(self._whole.duplicate()), mine
+        with inserted(MUMPS_CHOLESKY if self._is_distributed else NATIVE_CHOLESKY, prefix):
+            self._ksp = new_ksp(scope, matrix, prefix)
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
+        self.negative = factor_inertia(self._ksp.getPC())
+
+    def solve(self, shared: Floats) -> None:
+        """Replace this rank's contributions to the right-hand side by the solution."""
+        self._gather(shared)
+        if self._is_distributed:
+            self._ksp.solve(self._rhs, self._solution)
+            self._scatter.scatter(self._solution, self._local)
+            shared[:] = self._local.array_r
+        else:
+            self._to_all.scatter(self._rhs, self._whole)
+            self._ksp.solve(self._whole, self._solution)
+            shared[:] = self._solution.array_r[self._mine]
+
+    def _gather(self, contributions: Floats) -> None:
+        self._local.array[:] = contributions
+        self._rhs.zeroEntries()
+        self._scatter.scatter(self._local, self._rhs, ADD, REVERSE)

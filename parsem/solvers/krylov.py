@@ -1,0 +1,237 @@
+"""One run of SLEPc's EPS: by default Krylov–Schur with shift-and-invert."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.errors import SolverError
+from parsem.parallel.collective import smallest, total
+from parsem.parallel.exchange import wrap
+from parsem.parallel.options import given, withheld
+from parsem.parallel.petsc import PETSc, Scope, SLEPc
+from parsem.solvers.direct import Choice, configure, direct_choice, standard_choice
+from parsem.solvers.inertia import count_below
+from parsem.solvers.packages import factor_inertia
+from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
+
+TOLERANCE = 1e-10
+# Options that say which eigenvalues are wanted. They have been read by the time that EPS runs.
+SELECTION = (
+    "eps_nev",
+    "eps_target",
+    "eps_interval",
+    "eps_all",
+    "eps_smallest_real",
+    "eps_smallest_magnitude",
+    "eps_largest_real",
+    "eps_largest_magnitude",
+    "eps_target_magnitude",
+    "eps_target_real",
+)
+_PRECONDITIONED = ("lobpcg", "gd", "jd", "rqcg", "blopex", "primme")
+
+
+@dataclass(frozen=True)
+class Route:
+    """The eigensolver, the spectral transformation and the linear solver inside it."""
+
+    eps_type: str
+    st_type: str
+    inner: Choice
+
+    @property
+    def inverts(self) -> bool:
+        """Whether it finds the eigenvalues nearest a shift."""
+        return self.st_type in ("sinvert", "cayley")
+
+    @property
+    def summary(self) -> str:
+        """For the header."""
+        method = {"krylovschur": "Krylov–Schur"}.get(self.eps_type, self.eps_type)
+        transformation = {"sinvert": "shift-invert"}.get(self.st_type, self.st_type)
+        return f"{method}, {transformation}, {self.inner.summary}"
+
+
+class BadShift(Exception):
+    """A search for the lowest modes should start again from another shift.
+
+    Attributes:
+        ritz_values: where it was too low, upper bounds of the lowest eigenvalues; else None.
+    """
+
+    def __init__(self, ritz_values: Floats | None = None) -> None:
+        self.ritz_values = ritz_values
+
+
+def route(pencil: Pencil, *, interior: bool) -> Route:
+    """The defaults, as far as the user's options leave them."""
+    user, inner = given(pencil.prefix), pencil.prefix + "st_"
+    eps_type = user.get("eps_type", "krylovschur")
+    st_type = user.get("st_type", "precond" if eps_type in _PRECONDITIONED else "sinvert")
+    if st_type == "sinvert":
+        return Route(eps_type, st_type, direct_choice(pencil, inner, pivoting=interior))
+    return Route(eps_type, st_type, standard_choice(pencil.comm, inner, definite=not interior))
+
+
+def new_eps(scope: Scope, pencil: Pencil) -> Any:
+    """An EPS for the pencil that has not read its options yet."""
+    eps = scope.own(SLEPc.EPS().create(pencil.comm))
+    eps.setOptionsPrefix(pencil.prefix or None)
+    eps.setOperators(pencil.A, pencil.B)
+    eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+    eps.setTolerances(TOLERANCE)
+    scope.enter_context(withheld(SELECTION, pencil.prefix))
+    return eps
+
+
+def search(
+    pencil: Pencil,
+    shift: float,
+    count: int,
+    *,
+    interior: bool,
+    known: Pairs | None = None,
+    may_object: bool = False,
+    tolerance: float = TOLERANCE,
+) -> Pairs:
+    """At least `count` pairs nearest the shift, leaving out those that are `known`.
+
+    Unless `interior`, the shift is meant to lie below the spectrum. With `may_object`, BadShift is
+    raised if it does not, or if it lies so far below that a new factorisation would pay.
+    """
+    way, watch = route(pencil, interior=interior), pencil.watch
+    with Scope() as scope:
+        eps = new_eps(scope, pencil)
+        eps.setTolerances(tolerance)
+        _transform(scope, eps, way, pencil, shift, interior)
+        eps.setPurify(_is_very_stiff(pencil))
+        eps.setFromOptions()
+        _set_dimensions(eps, pencil, count, len(known or ()))
+        # A new random start for each search: the old one has nothing of a missed copy in it.
+        generator = np.random.default_rng([pencil.comm.rank, len(known or ())])
+        start = generator.standard_normal(pencil.space.owned)
+        eps.setInitialSpace([scope.own(wrap(pencil.comm, start))])
+        if known:
+            eps.setDeflationSpace([scope.own(wrap(pencil.comm, v)) for v in known.vectors])
+        with watch.phase("factorisation"):
+            eps.setUp()
+        may_object = may_object and way.st_type == "sinvert" and way.inner.is_factorisation
+        if may_object and shift > pencil.bottom:
+            negative = factor_inertia(eps.getST().getKSP().getPC())
+            if count_below(pencil, shift) if negative is None else negative:
+                raise BadShift
+        ritz_values = _watch(eps, pencil, count, may_object and way.eps_type == "krylovschur")
+        with watch.phase("solve"):
+            eps.solve()
+        if ritz_values:
+            raise BadShift(ritz_values[0])
+        check_converged(eps, count)
+        vectors = eigenvectors(eps, pencil, min(eps.getConverged(), count + 2))
+    with watch.phase("solve"):
+        return measured(pencil, vectors)
+
+
+def check_converged(eps: Any, count: int) -> None:
+    """Too few pairs is an error, never a shorter table."""
+    if eps.getConverged() < count:
+        raise SolverError(
+            f"only {eps.getConverged()} of {count} eigenpairs converged in "
+            f"{eps.getIterationNumber()} iterations; raise -eps_max_it or -eps_ncv"
+        )
+
+
+def eigenvectors(eps: Any, pencil: Pencil, count: int) -> Floats:
+    """[pair, owned unknown] for the first converged pairs."""
+    vectors = np.empty((count, pencil.space.owned))
+    with Scope() as scope:
+        vector = scope.own(pencil.A.createVecRight())
+        for k in range(count):
+            eps.getEigenvector(k, vector)
+            vectors[k] = vector.array_r
+    if not eps.isHermitian() and count:
+        return _orthonormalised(pencil, vectors)
+    return vectors
+
+
+def _orthonormalised(pencil: Pencil, vectors: Floats) -> Floats:
+    """A solver told to ignore the symmetry leaves the copies of an eigenvalue at any angle."""
+    gram = np.empty((len(vectors), len(vectors)))
+    with Scope() as scope:
+        product = scope.own(pencil.B.createVecLeft())
+        for k, vector in enumerate(vectors):
+            pencil.B.mult(scope.own(wrap(pencil.comm, vector)), product)
+            gram[k] = vectors @ product.array_r
+    return np.linalg.solve(np.linalg.cholesky(total(pencil.comm, gram)), vectors).copy()
+
+
+def _transform(
+    scope: Scope, eps: Any, way: Route, pencil: Pencil, shift: float, interior: bool
+) -> None:
+    which = SLEPc.EPS.Which
+    eps.setType(way.eps_type)
+    st = eps.getST()
+    st.setType(way.st_type)
+    st.setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    if way.inverts or interior:
+        eps.setTarget(shift)
+        eps.setWhichEigenpairs(which.TARGET_MAGNITUDE)
+    else:
+        eps.setWhichEigenpairs(which.SMALLEST_REAL)
+    if way.st_type == "precond":
+        st.setPreconditionerMat(scope.own(pencil.shifted(shift)))
+    if way.st_type == "cayley":
+        st.setCayleyAntishift(pencil.forms.unit - pencil.bottom)
+    choice = way.inner
+    if way.st_type == "precond":  # each such method knows which Krylov solver it wants inside
+        options = {k: v for k, v in choice.options.items() if not k.startswith("ksp_")}
+        choice = Choice(options, choice.summary)
+    configure(scope, st.getKSP(), choice, pencil)
+
+
+def _set_dimensions(eps: Any, pencil: Pencil, count: int, deflated: int) -> None:
+    user, room = given(pencil.prefix), pencil.space.size - deflated
+    _, ncv, mpd = eps.getDimensions()
+    if "eps_mpd" not in user:
+        mpd = PETSc.DECIDE
+    if "eps_ncv" in user and not deflated:
+        eps.setDimensions(count, ncv, mpd)
+    elif eps.getType() == "krylovschur" and count < 500 and "eps_mpd" not in user:
+        eps.setDimensions(count, min(max(2 * count, count + 20), room))
+    else:
+        eps.setDimensions(count, PETSc.DECIDE, mpd)
+
+
+def _is_very_stiff(pencil: Pencil) -> bool:
+    """Whether a trace of the highest modes, harmless in the norm of B, would spoil the energy."""
+    return smallest(pencil.comm, diagonal(pencil.B)) * pencil.forms.unit < 1e-9
+
+
+def _watch(eps: Any, pencil: Pencil, count: int, may_stop: bool) -> list[Floats]:
+    """Report progress. If the run is stopped for its distant shift, the list gets Ritz values."""
+    verdict: list[Floats] = []
+    shift = eps.getST().getShift()
+
+    def monitor(_eps: Any, restarts: int, converged: int, values: Any, _errors: Any) -> None:
+        pencil.watch.progress(f"{min(converged, count)} of {count} pairs after {restarts} restarts")
+        inverses = np.sort(np.real(values))[::-1][: count + 3]
+        if may_stop and restarts >= 2 and converged < count and inverses[-1] > 0:
+            distances = 1 / inverses
+            if distances[0] > 3 * (distances[-1] - distances[0]):
+                verdict.append(shift + distances)
+
+    def stop(_eps: Any, restarts: int, limit: int, converged: int, wanted: int) -> int:
+        reasons = SLEPc.EPS.ConvergedReason
+        if converged >= wanted:
+            verdict.clear()
+            return int(reasons.CONVERGED_TOL)
+        if restarts >= limit:
+            verdict.clear()
+            return int(reasons.DIVERGED_ITS)
+        return int(reasons.CONVERGED_USER) if verdict else 0
+
+    eps.setMonitor(monitor)
+    if may_stop:
+        eps.setStoppingTest(stop)
+    return verdict

@@ -1,0 +1,142 @@
+"""Solve −∇·(a∇u) + Vu = λwu on one grid."""
+
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats, Ints
+from parsem.errors import InputError, SolverError
+from parsem.model.checks import finite_array
+from parsem.model.grid import with_degree_at_most
+from parsem.model.operator import Operator, altered
+from parsem.parallel.options import text
+from parsem.parallel.petsc import Scope
+from parsem.parallel.phases import Stopwatch
+from parsem.results.energy import rayleigh_quotients
+from parsem.results.modes import Modes
+from parsem.results.signs import fix_signs
+from parsem.solvers import inertia, spectrum
+from parsem.solvers.packages import with_enough_workspace
+from parsem.solvers.pencil import Pencil, assemble_pencil
+from parsem.studies.methods import method_forms, method_space
+from parsem.studies.planning import checked_plan
+from parsem.studies.reporting import report
+from parsem.studies.settings import Settings
+from parsem.studies.wanted import Wanted
+
+_WORST_RESIDUAL = 1e-5
+_PILOT_FROM = 8_000  # unknowns; below it a better shift saves less than the pilot costs
+
+
+def eigenmodes(
+    operator: Operator, wanted: Wanted, settings: Settings, bounds: Floats | None = None
+) -> Modes:
+    """`bounds` are the lowest eigenvalues on a coarser grid, where an earlier solve gave them."""
+    watch = Stopwatch(settings.comm)
+    plan = checked_plan(operator, wanted, settings)
+    space = method_space(operator, settings)
+    if wanted.interval is None and wanted.count > space.size:
+        raise InputError(
+            f"{wanted.count} eigenvalues are asked for, but the grid has only {space.size} "
+            "unknowns; ask for fewer, or raise the cells or the degree"
+        )
+    forms = method_forms(operator, space, settings.method)
+    with Scope() as scope:
+        pencil = assemble_pencil(scope, space, forms, settings.prefix, watch)
+        found = with_enough_workspace(
+            lambda: _find(operator, pencil, wanted, settings, bounds), settings.prefix
+        )
+    pairs = found.pairs
+    _check_residuals(pairs.residuals, found.summary, settings.prefix)
+    if settings.spaces is None:
+        space.memo.clear()
+
+    with watch.phase("results"):
+        np.multiply(pairs.vectors, pencil.scale, out=pairs.vectors)
+        coefficients = space.element_vectors(pairs.vectors)
+        fix_signs(space.block, coefficients)
+        values, residuals = pairs.values, pairs.residuals
+        is_noisy = np.any(pairs.noise > 1e-13 * np.maximum(abs(values), forms.unit))
+        if is_noisy and settings.method != "fd":
+            values = rayleigh_quotients(space.block, forms, coefficients)
+            if np.any(np.diff(values) < 0):
+                order = np.argsort(values, kind="stable")
+                values, residuals, coefficients = (
+                    values[order],
+                    residuals[order],
+                    coefficients[order],
+                )
+    notes = _notes(found)
+    indices, complete, summary = found.indices, found.complete, found.summary
+    del found, pairs
+    record = report(space, settings, watch, plan, summary, notes)
+    return Modes(
+        space.block, coefficients, operator, values, None, residuals, indices, complete, record
+    )
+
+
+def count_below(operator: Operator, energies: Any, settings: Settings) -> Ints:
+    """The number of discrete eigenvalues strictly below each energy."""
+    levels = finite_array(energies, "the energies")
+    checked_plan(operator, None, settings)
+    space = method_space(operator, settings)
+    forms = method_forms(operator, space, settings.method)
+    # An eigenvalue within rounding of an energy is not below it.
+    lowered = levels - 1e-11 * np.maximum(abs(levels), forms.unit)
+    with Scope() as scope:
+        pencil = assemble_pencil(scope, space, forms, settings.prefix, Stopwatch(settings.comm))
+        counts = with_enough_workspace(
+            lambda: [inertia.count_below(pencil, energy) for energy in lowered.flat],
+            settings.prefix,
+        )
+    return np.array(counts, dtype=np.int64).reshape(levels.shape)
+
+
+def _find(
+    operator: Operator, pencil: Pencil, wanted: Wanted, settings: Settings, bounds: Floats | None
+) -> spectrum.Found:
+    if wanted.interval is not None:
+        return spectrum.within(pencil, *wanted.interval)
+    if wanted.target is not None:
+        return spectrum.nearest(pencil, wanted.count, wanted.target, settings.verify)
+    if bounds is None:
+        bounds = _pilot(operator, pencil, wanted.count, settings)
+    return spectrum.lowest(pencil, wanted.count, settings.verify, bounds)
+
+
+def _pilot(operator: Operator, pencil: Pencil, count: int, settings: Settings) -> Floats | None:
+    """Rough eigenvalues of degree 2: cheap upper bounds, which show where to put the shift."""
+    grid = with_degree_at_most(pencil.space.block.grid, 2)
+    size = np.prod([2.0 * len(axis) - 1 for axis in grid.axes])
+    is_worthwhile = pencil.space.size > max(_PILOT_FROM, 4 * size) and size > 20 * count
+    if not is_worthwhile or pencil.forms.vary_inside_elements or grid.dim == 1:
+        return None
+    with pencil.watch.phase("shift", whole=True), Scope() as scope:
+        space = method_space(altered(operator, grid=grid), settings)
+        if space.size < 10 * count + 100:
+            return None
+        coarse = assemble_pencil(
+            scope, space, pencil.forms, settings.prefix + "pilot_", pencil.watch
+        )
+        return spectrum.lowest_unverified(coarse, min(count + 2, 10), tolerance=1e-2)[0].values
+
+
+def _check_residuals(residuals: Floats, summary: str, prefix: str) -> None:
+    allowed = max(_WORST_RESIDUAL, 100 * float(text("eps_tol", prefix) or 0))
+    if not np.all(residuals <= allowed):
+        raise SolverError(
+            f"the eigensolver ({summary}) claims convergence, but leaves a residual of "
+            f"{residuals.max():.1e}; tighten -eps_tol and -st_ksp_rtol, or drop the solver options"
+        )
+
+
+def _notes(found: spectrum.Found) -> list[str]:
+    notes = []
+    if found.left_out:
+        notes.append(
+            f"a cluster of equal eigenvalues is cut: {found.left_out} more belong to it; "
+            f"ask for {len(found.pairs) + found.left_out} to have them all"
+        )
+    if found.recovered:
+        notes.append(f"the count showed {found.recovered} missing from the first search; now found")
+    return notes

@@ -1,0 +1,57 @@
+"""What surrounds every public computation: threads, options, and errors in plain words."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from parsem.errors import InputError, SolverError
+from parsem.parallel.collective import no_rank_left_waiting, warn
+from parsem.parallel.options import given, inserted, was_used
+from parsem.parallel.petsc import PETSc
+from parsem.parallel.threads import single_threaded
+from parsem.studies.settings import Settings
+
+SOLVER_FLAGS = ("eps_", "st_", "ksp_", "pc_", "mat_", "bv_", "ds_", "mg_", "count_", "interface_")
+_OUT_OF_MEMORY = 55
+# Unsupported, wrong, out of range, incompatible, unknown type, missing factorisation, user input.
+_BAD_OPTIONS = (56, 62, 63, 73, 75, 83, 86, 92, 95)
+
+
+@contextmanager
+def session(settings: Settings) -> Iterator[None]:
+    """The settings' options are in the database inside, and gone afterwards."""
+    with (
+        no_rank_left_waiting(settings.comm),
+        single_threaded(),
+        inserted(settings.options, settings.prefix) as added,
+    ):
+        try:
+            yield
+        except PETSc.Error as error:
+            raise _translated(error, solver_options(settings)) from error
+        except MemoryError as error:
+            raise SolverError("out of memory; use fewer unknowns or more machines") from error
+        if unused := [name for name in added if not was_used(name)]:
+            warn(
+                settings.comm, f"no solver used the option {', '.join(unused)}; check the spelling"
+            )
+
+
+def solver_options(settings: Settings) -> dict[str, str]:
+    """The solver options that the user gave, by command line or dict."""
+    return {k: v for k, v in given(settings.prefix).items() if k.startswith(SOLVER_FLAGS)}
+
+
+def _translated(error: Exception, options: dict[str, str]) -> Exception:
+    """PETSc's message is a traceback, which ends with the cause."""
+    lines = [re.sub(r"^\[\d+\] ", "", line).strip() for line in str(error).splitlines()[1:]]
+    causes = [line for line in lines if line and not re.match(r"\S+\(\) (at|line) ", line)]
+    cause = re.sub(r"\s*See https?://\S+( for [\w ]+)?\.?", "", " ".join(causes[-2:])).rstrip(". ")
+    code = getattr(error, "ierr", 0)
+    if code == _OUT_OF_MEMORY or "INFOG(1)=-13" in cause:
+        return SolverError("PETSc ran out of memory; use -solver iterative, or more machines")
+    flags = " ".join(f"-{k} {v}".strip() for k, v in options.items() if k != "eps_nev")
+    if flags and code in _BAD_OPTIONS:
+        return InputError(f"PETSc refuses the options {flags} ({cause}); change or drop them")
+    cure = f"try without {flags}" if flags else "try the other -solver, or a milder grid"
+    return SolverError(f"PETSc failed ({cause or f'error {code}'}); {cure}")
