@@ -1,0 +1,125 @@
+"""The values of parsem's flags, as numbers, lists and choices."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from parsem.cli import spelling
+from parsem.cli.parsing import CommandLine
+from parsem.errors import InputError
+from parsem.model.checks import whole_number
+from parsem.model.formula import check_constant_name, number, split_list
+
+_NUMERIC_PETSC_FLAG = re.compile(r"_(tol|[ra]tol|shift|ncv|mpd|max_it|partitions)$")
+
+
+@contextmanager
+def naming(flag: str) -> Iterator[None]:
+    """Put the flag before the message of a refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"-{flag}: {error}") from error.__cause__
+
+
+@dataclass(frozen=True)
+class Arguments(CommandLine):
+    """A flag that was not given has the value None. Any number may be a formula."""
+
+    def __contains__(self, flag: str) -> bool:
+        return flag in self.own
+
+    def changed(self, values: Mapping[str, str]) -> "Arguments":
+        """As if these flags came last, such as {"seed": "7", "set": "k=2"}."""
+        added = {flag: (*self.texts(flag), value) for flag, value in values.items()}
+        return replace(self, own=self.own | added)
+
+    def texts(self, flag: str) -> tuple[str, ...]:
+        """Every value of a flag that may be repeated."""
+        return self.own.get(flag, ())
+
+    def text(self, flag: str) -> str | None:
+        """The last value, as typed."""
+        return self.own[flag][-1] if flag in self.own else None
+
+    def choice(self, flag: str, choices: Sequence[str]) -> str:
+        """One of the choices, of which the first is the default."""
+        value = (self.text(flag) or choices[0]).strip().lower()
+        if value not in choices:
+            near = spelling.nearest(value, choices)
+            cure = f"did you mean {near}?" if near else f"use {', '.join(choices)}"
+            raise InputError(f"-{flag} cannot be {self.text(flag)!r}; {cure}")
+        return value
+
+    def number(self, flag: str) -> float | None:
+        """One finite number."""
+        values = self.numbers(flag, 1)
+        return None if values is None else values[0]
+
+    def numbers(self, flag: str, length: int | None = None) -> list[float] | None:
+        """A list with commas, of the given length if there is one."""
+        text = self.text(flag)
+        return None if text is None else self.listed(flag, text, length)
+
+    def whole(self, flag: str, *, least: int = 1) -> int | None:
+        """One whole number. Plain digits stay exact beyond the 53 bits of a float."""
+        text = self.text(flag)
+        if not text:
+            return None
+        is_plain = re.fullmatch("-?[0-9]{1,100}", text)
+        value = int(text) if is_plain else _rounded(self.listed(flag, text, 1)[0])
+        return whole_number(value, f"-{flag}", least=least)
+
+    def wholes(self, flag: str) -> list[int] | None:
+        """A list of positive whole numbers."""
+        values = self.numbers(flag)
+        return values and [whole_number(_rounded(value), f"-{flag}") for value in values] or None
+
+    def listed(self, flag: str, text: str, length: int | None = None) -> list[float]:
+        """The numbers in one of the flag's values."""
+        items = split_list(text)
+        with naming(flag):
+            if not all(items):
+                raise InputError(f"{text!r} has an empty entry; put no space after a comma")
+            if length not in (None, len(items)):
+                wanted = "one number" if length == 1 else f"{length} numbers with commas between"
+                raise InputError(f"give {wanted}, not {text!r}")
+            return [number(item, self.constants) for item in items]
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """Those of -set. Each may use the ones named before it; a name's last definition wins."""
+        definitions = {}
+        constants: dict[str, float] = {}
+        with naming("set"):
+            for item in (item for text in self.texts("set") for item in split_list(text)):
+                name, _, formula = (part.strip() for part in item.partition("="))
+                if not formula:
+                    raise InputError(f"{item!r} is not NAME=VALUE; write it as in -set k=5")
+                check_constant_name(name)
+                definitions[name] = formula
+            for name, formula in definitions.items():
+                constants[name] = number(formula, constants)
+        return constants
+
+    def petsc_options(self) -> dict[str, str | None]:
+        """What goes to PETSc's database, with formulas for tolerances and sizes worked out."""
+        options = dict(self.petsc)
+        for flag, text in self.petsc.items():
+            if text and _NUMERIC_PETSC_FLAG.search(flag) and not _petsc_reads(text):
+                options[flag] = repr(self.listed(flag, text, 1)[0]).removesuffix(".0")
+        if packages := self.text("without"):
+            options["without"] = packages.lower().replace(" ", "")
+        return options
+
+
+def _rounded(value: float) -> float:
+    """0.3/0.1 is meant as 3."""
+    return round(value) if abs(value - round(value)) <= 1e-12 * abs(value) else value
+
+
+def _petsc_reads(text: str) -> bool:
+    keyword = "(petsc_)?(default|decide|determine|unlimited)|inf(inity)?|true|false"
+    return bool(re.fullmatch(rf"[-+]?[0-9]*\.?[0-9]+(e[-+]?[0-9]+)?|{keyword}", text.lower()))

@@ -1,0 +1,93 @@
+"""The entry point: read the flags, start MPI and PETSc, run a command, and give its exit status."""
+
+import importlib
+import sys
+import time
+from collections.abc import Sequence
+
+from parsem.cli import console, parsing, signals
+from parsem.errors import InputError, SolverError
+from parsem.parallel import startup, threads
+
+_HELP = ("-h", "-help", "--help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `parsem ARGV...` as the owner of this process, and return the exit status."""
+    threads.start_single_threaded()
+    signals.take_over()
+    return run(sys.argv[1:] if argv is None else argv, owns_process=True)
+
+
+def run(words: Sequence[str], *, owns_process: bool = False) -> int:
+    """Run a command line: 0 solved, 1 the solver failed, 2 bad input. Collective."""
+    try:
+        with console.warnings_as_lines():
+            _run(words, owns_process)
+    except Exception as error:
+        console.tell(f"error: {_message(error)}")
+        _let_first_rank_speak()
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _run(words: Sequence[str], owns_process: bool) -> None:
+    refusal, options = None, {}
+    try:
+        command, rest = parsing.split_command(words)
+        if not words or any(word in _HELP for word in rest):
+            from parsem.cli.help import help_text
+
+            return console.out(help_text(command))
+        line = parsing.parse(command, rest)
+        if not command.name and "version" not in line.own:
+            raise InputError("the command must come first, as in: parsem eig2d; see parsem -help")
+        from parsem.cli.arguments import Arguments
+
+        arguments = Arguments(**vars(line))
+        options = arguments.petsc_options()
+        if owns_process and arguments.text("json") in ("-", "/dev/stdout"):
+            console.reserve_stdout()
+    except InputError as error:
+        refusal = error  # MPI starts all the same: another rank may have found the options file
+
+    pairs = [(f"-{name}", value) for name, value in options.items()]
+    startup.start(["parsem", *(word for pair in pairs for word in pair if word)])
+    from parsem.cli import progress
+    from parsem.parallel.collective import no_rank_left_waiting, together
+    from parsem.parallel.options import inserted
+    from parsem.parallel.petsc import MPI
+
+    world = MPI.COMM_WORLD
+    console.set_rank(world.rank)
+    if owns_process:
+        signals.take_over()
+    with together(world):
+        if refusal:
+            raise refusal
+    # The options are in the database already, unless something started PETSc before us.
+    with no_rank_left_waiting(world), inserted(options), progress.shown():
+        if "version" in arguments:
+            from parsem.output.versions import version_text
+
+            return console.out(version_text())
+        importlib.import_module(f"parsem.cli.{command.module}").run(arguments)
+    return None
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, InputError | SolverError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer unknowns or more machines"
+    import traceback
+
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"unexpected {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
+
+
+def _let_first_rank_speak() -> None:
+    """A launcher kills the other ranks when one fails. With MPI, finalising makes them wait."""
+    MPI = sys.modules.get("mpi4py.MPI")
+    if console.rank() > 0 and (MPI is None or MPI.COMM_WORLD.size == 1):
+        time.sleep(1)

@@ -1,0 +1,47 @@
+"""End at once on Ctrl-C or SIGTERM, with one message, also from inside a long call of PETSc's.
+
+A handler set through Python's `signal` would wait for that call to return, and no thread can help
+while petsc4py holds the interpreter. So the C library calls ours directly; it never returns to the
+interrupted work.
+"""
+
+import ctypes
+import os
+import signal
+import threading
+import time
+
+from parsem.cli import console
+
+_PATIENCE_SECONDS = 1.0
+_Handler = ctypes.CFUNCTYPE(None, ctypes.c_int)
+_libc = ctypes.CDLL(None)
+
+
+@_Handler
+def _stop(number: int) -> None:
+    for each in (signal.SIGINT, signal.SIGTERM):
+        _libc.signal(each, None)  # a second signal ends the process whatever state it is in
+    if console.rank() == 0:
+        cause = "interrupted" if number == signal.SIGINT else "stopped by SIGTERM"
+        erase = "\r\x1b[K" if os.isatty(2) else ""
+        line = f"{erase}parsem: {cause}\n".encode()
+        _libc.write(2, line, len(line))
+    else:
+        # The launcher kills all ranks when one ends, so let the first rank speak.
+        time.sleep(_PATIENCE_SECONDS)
+    # Dying by the signal, not by exit, tells a shell to stop its loop as well.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
+    signal.raise_signal(number)
+    os._exit(128 + number)
+
+
+def take_over() -> None:
+    """Set the handlers. Call it again once PETSc has started, as that sets its own."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for number in (signal.SIGINT, signal.SIGTERM):
+        _libc.signal(number, _stop)
+    # PETSc would abort on a closed pipe, and on a hang-up even under nohup.
+    for number in (signal.SIGPIPE, signal.SIGHUP, signal.SIGXFSZ):
+        signal.signal(number, signal.getsignal(number) or signal.SIG_DFL)
