@@ -1,7 +1,7 @@
 """One process of one timed run: worker.py JOB, where JOB is JSON written by measure.py.
 
 A contestant is a function `solve(clock, **arguments)`. It does the work that counts inside
-`with clock:`, and returns a dict of "values" and, if it can, "unknowns" and "phases".
+`with clock:`, and returns a dict of "values" and, if it can, "unknowns" and "assembly_seconds".
 """
 
 import importlib
@@ -45,7 +45,7 @@ def main():
         "seconds": statistics.median(clock.readings),
         "mib": peak_mib(),
     }
-    Path(job["folder"], f"{os.getpid()}.json").write_text(json.dumps(answer))
+    Path(f"{job['stem']}-{os.getpid()}.json").write_text(json.dumps(answer))
 
 
 if __name__ == "__main__":

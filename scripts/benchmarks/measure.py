@@ -1,0 +1,159 @@
+"""Run contestants in turn, each run in fresh processes, and check their answers."""
+
+import json
+import math
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from peers import PEERS, Unavailable, python_for
+
+WORKER = Path(__file__).with_name("worker.py")
+SLOW_SECONDS = 12  # a run that takes longer is not repeated
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A contestant: `solver` is "module.function", called as worker.py describes.
+
+    Attributes:
+        warm_up: changes to the arguments for a small untimed call, which imports and compiles.
+        parts: independent processes, each told its `part` of the work.
+        loops: timed calls in one process, for work that takes milliseconds.
+        limit: seconds after which the run is stopped.
+    """
+
+    label: str
+    solver: str
+    arguments: dict
+    warm_up: dict = field(default_factory=dict)
+    ranks: int = 1
+    threads: int = 1
+    parts: int = 1
+    loops: int = 1
+    limit: float = 120
+
+    @property
+    def module(self):
+        return self.solver.partition(".")[0]
+
+
+@dataclass(frozen=True)
+class Result:
+    """Medians over an entry's runs. What was not measured is NaN, and `remark` says why."""
+
+    label: str
+    is_peer: bool = False
+    seconds: float = math.nan
+    mib: float = math.nan
+    unknowns: float = math.nan
+    assembly_seconds: float = math.nan
+    error: float = math.nan
+    runs: tuple = ()
+    remark: str = ""
+    sound: bool = True
+
+
+def run_commands(commands, limit, threads=1):
+    """Run commands side by side to their end, and return the seconds that this took."""
+    counts = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    environment = os.environ | dict.fromkeys(counts, "1") | {"BENCHMARK_THREADS": str(threads)}
+    with tempfile.TemporaryFile("w+") as log:
+        streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+        # `timeout` stops the whole group, and spares us a polling wait that would blur the time.
+        stopped = [["timeout", "-k", "5", str(limit), *command] for command in commands]
+        start = time.perf_counter()
+        processes = [subprocess.Popen(words, env=environment, **streams) for words in stopped]
+        try:
+            statuses = [process.wait() for process in processes]
+        finally:
+            for process in processes:
+                process.terminate()
+        seconds = time.perf_counter() - start
+        if seconds >= limit:
+            raise Unavailable(f"stopped after {limit:g} s")
+        if any(statuses):
+            log.seek(0)
+            print(log.read()[-3000:], file=sys.stderr)
+            raise Unavailable(f"failed with exit status {max(statuses, key=abs)}")
+    return seconds
+
+
+def launch(python, ranks):
+    """The words that start Python on some ranks, with the launcher of its own MPI."""
+    if ranks == 1:
+        return [python]
+    return [shutil.which("mpiexec", path=python.parent) or "mpiexec", "-n", str(ranks), python]
+
+
+def run_once(entry):
+    start = [*launch(python_for(entry.module), entry.ranks), WORKER]
+    with tempfile.TemporaryDirectory() as folder:
+        commands = []
+        for part in range(entry.parts):
+            share = {"part": part, "parts": entry.parts} if entry.parts > 1 else {}
+            job = vars(entry) | {"arguments": entry.arguments | share, "stem": f"{folder}/{part}"}
+            commands.append([*start, json.dumps(job)])
+        run_commands(commands, entry.limit, entry.threads)
+        answers = [json.loads(file.read_text()) for file in sorted(Path(folder).iterdir())]
+    return answers[0] | {
+        "seconds": max(answer["seconds"] for answer in answers),
+        "mib": sum(answer["mib"] for answer in answers),
+        "values": np.concatenate([answer["values"] for answer in answers[:: entry.ranks]]),
+    }
+
+
+def summarise(entry, runs, expected, tolerance, floor):
+    def median(key):
+        return statistics.median(run.get(key, math.nan) for run in runs)
+
+    def error(values):
+        if values.shape != np.shape(expected):
+            return math.inf
+        relative = abs(values - expected) / np.maximum(np.abs(expected), floor)
+        return float(np.nan_to_num(relative, nan=math.inf).max())
+
+    medians = {key: median(key) for key in ("seconds", "mib", "unknowns", "assembly_seconds")}
+    times = tuple(run["seconds"] for run in runs)
+    result = Result(entry.label, entry.module in PEERS, runs=times, **medians)
+    if expected is None:
+        return result
+    worst = max(error(run["values"]) for run in runs)
+    if worst <= tolerance:
+        return replace(result, error=worst)
+    return replace(result, error=worst, sound=False, remark=f"misses {tolerance:g}")
+
+
+def race(entries, rounds, expected=None, tolerance=1e-10, floor=1.0):
+    """One Result for each entry, from interleaved runs.
+
+    Errors are relative to max(|expected|, floor). If `expected` is an entry, its answer is meant.
+    """
+    runs, failures = {entry.label: [] for entry in entries}, {}
+    for _ in range(rounds):
+        for entry in entries:
+            done = runs[entry.label]
+            if entry.label in failures or (done and done[0]["seconds"] > SLOW_SECONDS):
+                continue
+            try:
+                done.append(run_once(entry))
+                print(f"  {entry.label}: {done[-1]['seconds']:.3g} s", file=sys.stderr)
+            except Unavailable as reason:
+                is_peer = entry.module in PEERS
+                failures[entry.label] = Result(
+                    entry.label, is_peer, remark=str(reason), sound=is_peer
+                )
+    if isinstance(expected, Entry):
+        expected = next((done[0]["values"] for done in [runs[expected.label]] if done), None)
+    return [
+        failures.get(entry.label) or summarise(entry, runs[entry.label], expected, tolerance, floor)
+        for entry in entries
+    ]

@@ -1,0 +1,81 @@
+"""Time parsem beside its peers: scripts/with-env python scripts/benchmarks/run.py [CASE...]
+
+Markdown goes to standard output, and progress to standard error. The exit status is 1 if parsem
+fails or an answer disagrees; a missed target is only reported.
+"""
+
+import argparse
+import dataclasses
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import cases_1d
+import cases_2d
+import cases_3d
+from peers import ROOT, installed_versions
+from report import results_table, targets_table
+
+CASES = cases_2d.CASES | cases_1d.CASES | cases_3d.CASES
+
+
+def parse_arguments():
+    listing = "\n".join(f"  {name:11} {case.__doc__}" for name, case in CASES.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog=f"cases:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default 3)")
+    parser.add_argument("--json", type=Path, default=ROOT / "build" / "benchmark.json")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {min(unknown)}; use {', '.join(CASES)}")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    return arguments
+
+
+def describe_machine():
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    gib = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    cores = len(os.sched_getaffinity(0))
+    return f"{model[1] if model else os.uname().machine}, {cores} cores, {gib:.0f} GiB"
+
+
+def describe_parsem():
+    command = [sys.executable, "-m", "parsem", "-version"]
+    return "; ".join(subprocess.check_output(command, text=True).splitlines())
+
+
+def main():
+    arguments = parse_arguments()
+    arguments.json.parent.mkdir(parents=True, exist_ok=True)
+    record = {"machine": describe_machine(), "parsem": describe_parsem(), "cases": {}}
+    all_targets, sound = [], True
+    for name in arguments.cases or CASES:
+        print(name, file=sys.stderr)
+        results, targets = CASES[name](arguments.rounds)
+        print(f"### {name}\n\n{CASES[name].__doc__}\n\n{results_table(results)}", flush=True)
+        all_targets += targets
+        sound &= all(result.sound for result in results)
+        record["peers"] = installed_versions()
+        record["cases"][name] = {"results": results, "targets": targets}
+        arguments.json.write_text(json.dumps(record, indent=1, default=without_gaps))
+    print(f"### Targets\n\n{targets_table(all_targets)}")
+    print(f"Machine: {record['machine']}. {record['parsem']}. Peers: {', '.join(record['peers'])}.")
+    return 0 if sound else 1
+
+
+def without_gaps(record):
+    """A record's fields, less the NaNs and infinities that JSON cannot hold."""
+    fields = dataclasses.asdict(record).items()
+    return {name: value for name, value in fields if str(value) not in ("nan", "inf", "-inf")}
+
+
+if __name__ == "__main__":
+    sys.exit(main())
