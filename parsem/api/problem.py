@@ -1,11 +1,12 @@
 """The problem, and the questions that can be asked of it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from parsem.arrays import Ints
+from parsem.discretisation.space import Space
 from parsem.model.coefficients import as_coefficient
-from parsem.model.operator import Operator
+from parsem.model.operator import Operator, altered
 from parsem.parallel.petsc import Comm, Mat, Vec, as_comm
 from parsem.results.field import Solution
 from parsem.results.modes import Modes
@@ -38,6 +39,18 @@ class Problem(Operator):
         prefix: the prefix under which the options database is read.
     """
 
+    _spaces: dict[Hashable, Space] | None = None
+
+    def with_potential(self, potential: Any) -> "Problem":
+        """This problem with another potential.
+
+        All problems made so from one original share their numbering, sparsity pattern, ordering
+        and symbolic factorisation, which are worked out once and kept as long as any of them is.
+        """
+        if self._spaces is None:
+            object.__setattr__(self, "_spaces", {})
+        return altered(self, potential=as_coefficient(potential, self.grid, "the potential"))
+
     def eigenmodes(
         self,
         count: int | None = None,
@@ -62,7 +75,9 @@ class Problem(Operator):
             verify: count the eigenvalues by inertia, and find any that are missing.
             estimate: estimate each eigenvalue's error.
         """
-        settings = Settings(as_comm(comm), method, solver, options or {}, prefix, verify, estimate)
+        settings = Settings(
+            as_comm(comm), method, solver, options or {}, prefix, verify, estimate, self._spaces
+        )
         with session(settings):
             part = wanted(count, target, interval, prefix)
             if tol is None:
@@ -83,7 +98,9 @@ class Problem(Operator):
         comm: Comm | None = None,
     ) -> Solution:
         """Solve −∇·(a∇u) + Vu = f, for any coefficient f."""
-        settings = Settings(as_comm(comm), method, solver, options or {}, prefix)
+        settings = Settings(
+            as_comm(comm), method, solver, options or {}, prefix, spaces=self._spaces
+        )
         with session(settings):
             load = as_coefficient(f, self.grid, "f")
             if tol is None:
@@ -105,7 +122,9 @@ class Problem(Operator):
 
         Each costs one factorisation; no vector is computed.
         """
-        settings = Settings(as_comm(comm), method, "direct", options or {}, prefix)
+        settings = Settings(
+            as_comm(comm), method, "direct", options or {}, prefix, spaces=self._spaces
+        )
         with session(settings):
             return eigenproblem.count_below(self, energies, settings)
 

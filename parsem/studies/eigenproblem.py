@@ -29,9 +29,10 @@ _PILOT_FROM = 8_000  # unknowns; below it a better shift saves less than the pil
 
 
 def eigenmodes(
-    operator: Operator, wanted: Wanted, settings: Settings, bounds: Floats | None = None
+    operator: Operator, wanted: Wanted, settings: Settings, previous: Modes | None = None
 ) -> Modes:
-    """`bounds` are the lowest eigenvalues on a coarser grid, where an earlier solve gave them."""
+    """`previous` is the answer to the same question on a coarser grid, to start from."""
+    bounds = None if previous is None or not len(previous) else previous.values
     watch = Stopwatch(settings.comm)
     plan = checked_plan(operator, wanted, settings)
     space = method_space(operator, settings)

@@ -28,7 +28,8 @@ def method_space(operator: Operator, settings: Settings) -> Space:
     family: Family = "lobatto" if grid.dim == 1 else "diagonal"
     if settings.method == "hermite":
         family = "hermite"
-    key = (family, settings.comm.py2f(), *(axis.degrees.tobytes() for axis in grid.axes))
+    layout = [array.tobytes() for axis in grid.axes for array in (axis.nodes, axis.degrees)]
+    key = (family, settings.comm.py2f(), settings.comm.size, settings.comm.rank, *layout)
     if settings.spaces is not None and key in settings.spaces:
         return settings.spaces[key]
     space = build_space(altered(operator, grid=grid), family, settings.comm)

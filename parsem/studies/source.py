@@ -23,7 +23,9 @@ from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
 
 
-def solve(operator: Operator, f: Coefficient, settings: Settings) -> Solution:
+def solve(
+    operator: Operator, f: Coefficient, settings: Settings, previous: Solution | None = None
+) -> Solution:
     """The solution, or an InputError if the problem is singular."""
     watch = Stopwatch(settings.comm)
     plan = checked_plan(operator, None, settings)
