@@ -1,0 +1,44 @@
+"""The operator −εu″ + bu′ + cu on an interval, with its two ends."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from parsem.errors import InputError
+from parsem.model.boundary import Condition
+from parsem.model.coefficients import Coefficient, as_coefficient
+from parsem.model.grid import Grid
+from parsem.model.operator import Operator
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Convection(Operator):
+    """Of Operator it uses the grid and the walls. A Robin end is ∂u/∂n + h0·u = g0, without ε."""
+
+    epsilon: Coefficient
+    b: Coefficient
+    c: Coefficient
+
+    def __init__(
+        self,
+        grid: Grid,
+        epsilon: Any = 1.0,
+        b: Any = 0.0,
+        c: Any = 0.0,
+        boundary: Condition | Mapping[str, Condition] | None = None,
+    ) -> None:
+        if isinstance(grid, Grid) and grid.dim > 1:
+            raise InputError(f"convection–diffusion is solved in 1D, but the grid is {grid.dim}D")
+        super().__init__(grid, boundary=boundary)
+        for name, value in {"epsilon": epsilon, "b": b, "c": c}.items():
+            object.__setattr__(self, name, as_coefficient(value, grid, name))
+        if isinstance(self.epsilon, float) and self.epsilon == 0:
+            raise InputError(
+                "epsilon is 0, which leaves no second-order equation for the two ends; "
+                "give a small value, such as 1e-8, and the geometric mesh"
+            )
+
+    @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        """ε, b and c by the names of their arguments."""
+        return {"epsilon": self.epsilon, "b": self.b, "c": self.c}
