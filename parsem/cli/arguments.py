@@ -31,6 +31,11 @@ class Arguments(CommandLine):
     def __contains__(self, flag: str) -> bool:
         return flag in self.own
 
+    @property
+    def json_to_stdout(self) -> bool:
+        """Whether standard output is for the JSON alone."""
+        return self.text("json") in ("-", "/dev/stdout")
+
     def changed(self, values: Mapping[str, str]) -> "Arguments":
         """As if these flags came last, such as {"seed": "7", "set": "k=2"}."""
         added = {flag: (*self.texts(flag), value) for flag, value in values.items()}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from parsem.cli import flags
+from parsem.cli import flags, flags_convdiff, flags_localisation
 from parsem.cli.flags import Flag, Group
 
 
@@ -36,7 +36,8 @@ class Command:
 def _eig(dim: int, example: str) -> Command:
     groups = (
         *(flags.GRID, flags.POTENTIAL, flags.WEIGHT, flags.WALLS, flags.SPECTRUM, flags.COUNT),
-        *(flags.SOLVING, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        *(flags.DETAIL, flags.MODE_PICTURE),
     )
     summary = f"−∇·(a∇u) + Vu = λwu   eigenvalues and modes in {dim}D"
     return Command(f"eig{dim}d", summary, "eig", groups, example, dim)
@@ -45,12 +46,14 @@ def _eig(dim: int, example: str) -> Command:
 def _source(dim: int, example: str) -> Command:
     groups = (
         *(flags.GRID, flags.POTENTIAL, flags.LOAD, flags.WALLS),
-        *(flags.SOLVING, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        flags.DETAIL,
     )
     summary = f"−∇·(a∇u) + Vu = f     a source problem in {dim}D"
     return Command(f"source{dim}d", summary, "source", groups, example, dim)
 
 
+_OPERATOR = (flags.GRID, flags.POTENTIAL, flags.WEIGHT, flags.WALLS, flags.SOLVING)
 _ALL = (
     _eig(1, "-box -10,10 -potential x^2 -eps_nev 5 -tol 1e-10"),
     _eig(2, "-potential uniform:0,8000 -eps_nev 20 -plot modes.png"),
@@ -59,10 +62,35 @@ _ALL = (
     _source(2, "-bc robin -h0 2 -probe 0.5,0.5 -plot u.png"),
     _source(3, "-potential uniform:0,8000 -output u.vtu"),
     Command(
+        "convdiff1d",
+        "−εu″ + bu′ + cu = f   convection and diffusion in 1D",
+        "convdiff",
+        (
+            *(flags.GRID, flags_convdiff.CONVECTION, flags.LOAD, flags.WALLS, flags.SOLVING),
+            *(flags_convdiff.CONVERGENCE, flags.PROBES, flags.FILES, flags.DETAIL),
+        ),
+        "-epsilon 1e-6 -b 1 -mesh geometric -plot u.png",
+        dim=1,
+    ),
+    Command(
+        "landscape",
+        "−∇·(a∇u) + Vu = 1     the localisation landscape, beside the modes",
+        "landscape",
+        (*_OPERATOR, flags_localisation.LANDSCAPE, flags.PROBES, flags.FILES),
+        "-potential uniform:0,8000 -plot landscape.png",
+    ),
+    Command(
+        "ensemble",
+        "−∇·(a∇u) + Vu = λwu   statistics over many random potentials",
+        "ensemble",
+        (*_OPERATOR, flags_localisation.ENSEMBLE, flags.FILES),
+        "-potential uniform:0,8000 -samples 100 -json ensemble.json",
+    ),
+    Command(
         "show",
         "print, probe, plot or convert a result saved with -output FILE.h5",
         "show",
-        (flags.PROBES, flags.FILES),
+        (flags.PROBES, flags.FILES, flags.DETAIL, flags.MODE_PICTURE),
         "run.h5 -probe 0.3,0.4 -plot modes.png",
         operand="FILE",
     ),

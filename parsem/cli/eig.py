@@ -63,7 +63,8 @@ def _count(arguments: Arguments, problem: Problem, method: str, started: float) 
     seconds = largest(MPI.COMM_WORLD, time.perf_counter() - started)
     entries = {
         "problem": record.of_problem(problem),
-        "method": method,
+        "grid": record.of_grid(problem.grid),
+        "method": method.replace("hp", "spectral"),
         "energies": energies,
         "counts": counts,
         "ranks": MPI.COMM_WORLD.size,

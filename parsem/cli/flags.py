@@ -120,6 +120,20 @@ FILES = Group(
         Flag("output", "FILE", "save the result: .h5, .vtu, .npz or .csv; may be repeated"),
     ),
 )
+DETAIL = Group(
+    "Output",
+    (
+        Flag("output_samples", "N", "points along each axis in .npz or .csv"),
+        Flag("plot_box", "A,B", "draw only this part of the box"),
+    ),
+)
+MODE_PICTURE = Group(
+    "Output",
+    (
+        Flag("plot_modes", "1,2,5", "draw only these rows of the table"),
+        Flag("plot_kind", "KIND", "modes or spectrum [modes]"),
+    ),
+)
 GENERAL = Group(
     "General",
     (

@@ -46,7 +46,7 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
 
         arguments = Arguments(**vars(line))
         options = arguments.petsc_options()
-        if owns_process and arguments.text("json") in ("-", "/dev/stdout"):
+        if owns_process and arguments.json_to_stdout:
             console.reserve_stdout()
     except InputError as error:
         refusal = error  # MPI starts all the same: another rank may have found the options file
@@ -71,7 +71,8 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
             from parsem.output.versions import version_text
 
             return console.out(version_text())
-        importlib.import_module(f"parsem.cli.{command.module}").run(arguments)
+        module = "convergence" if "convergence" in arguments else command.module
+        importlib.import_module(f"parsem.cli.{module}").run(arguments)
     return None
 
 

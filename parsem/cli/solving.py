@@ -35,7 +35,13 @@ def dry_run(arguments: Arguments, problem: Problem, count: int | None, f: Any = 
     """Report the size of a run for `count` modes, or for the source f. Refuse what cannot fit."""
     outputs.requested(arguments, problem.grid)
     plan = problem.plan(count, ranks=arguments.whole("dry_run"), **method_and_solver(arguments))
-    entries = {"problem": record.of_problem(problem, f), "dry_run": True} | asdict(plan)
+    entries = {
+        "problem": record.of_problem(problem, f),
+        "grid": record.of_grid(problem.grid),
+        "method": method_and_solver(arguments)["method"].replace("hp", "spectral"),
+        "dry_run": True,
+        **asdict(plan),
+    }
     entries["solver"] = {"summary": entries["solver"], "reason": entries.pop("reason")}
     outputs.report(arguments, entries)
     if plan.refusal:

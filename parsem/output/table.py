@@ -1,0 +1,223 @@
+"""A run's record as text for people. Each part is left out where the record lacks its keys."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from parsem.output.record import plain
+
+Entries = Mapping[str, Any]
+Row = tuple[str, str]
+
+_SYMBOLS = {"potential": "V", "diffusion": "a", "weight": "w", "epsilon": "ε"}
+_LABEL_WIDTH = 10
+_LONGEST_VALUE = 300
+_DIGITS_OF_A_DOUBLE = 15
+_DIGITS_WITHOUT_ESTIMATE = 12
+
+
+def as_text(entries: Entries, body: str = "") -> str:
+    """The header, the answer, `body`, and the footer."""
+    record = plain(entries)
+    parts = (
+        labelled(_header(record)),
+        _eigenvalues(record),
+        _counts(record),
+        _probes(record),
+        body,
+        labelled([*_findings(record), *_costs(record)]),
+    )
+    return "\n\n".join(part for part in parts if part)
+
+
+def labelled(rows: Iterable[Row]) -> str:
+    """Lines that begin with a label, as in the header."""
+    return "\n".join(f"{label:<{_LABEL_WIDTH}} {text}" for label, text in rows)
+
+
+def columns(titles: Sequence[str], *cells: Sequence[str]) -> str:
+    """A table from the cells of each column, set flush right."""
+    filled = [[title, *column] for title, column in zip(titles, cells, strict=True)]
+    widths = [max(map(len, column)) for column in filled]
+    rows = (zip(row, widths, strict=True) for row in zip(*filled, strict=True))
+    return "\n".join("".join(f"{c:>{width + 3}}" for c, width in row).rstrip() for row in rows)
+
+
+def significant(values: Sequence[float], errors: Sequence[float | None] | None) -> list[str]:
+    """Values aligned on their points, each so rounded that its error is under one last unit."""
+    if errors is None:
+        unit = max(map(abs, values), default=0.0) * 1e-15
+        errors = [max(abs(value) * 10.0**-_DIGITS_WITHOUT_ESTIMATE, unit) for value in values]
+    parts = [_rounded(v, e).partition(".") for v, e in zip(values, errors, strict=True)]
+    before, after = (max((len(part[side]) for part in parts), default=0) for side in (0, 2))
+    return [f"{whole:>{before}}{point + rest:<{after + 1}}" for whole, point, rest in parts]
+
+
+def _rounded(value: float, error: float | None) -> str:
+    if error is None:
+        return f"{value:.1e}"
+    if not value and not error:
+        return "0"
+    last = math.ceil(math.log10(max(error, abs(value) * 10.0**-_DIGITS_OF_A_DOUBLE)))
+    if error >= abs(value) or not round(value, -last):
+        if error < 1e-3 or not value:
+            return f"{0:.{max(-last, 0)}f}" if -20 < last else "0"
+        return f"{value:.0e}"
+    first = math.floor(math.log10(abs(round(value, -last))))
+    if last > 0 or first < -5:
+        return f"{round(value, -last):.{first - last}e}"
+    return f"{value:.{-last}f}"
+
+
+def _short(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1e}"
+
+
+def _by_axis(values: Iterable[Any]) -> str:
+    return " × ".join(map(str, values))
+
+
+def _header(record: Entries) -> Iterator[Row]:
+    if "problem" in record:
+        yield from _problem(record["problem"])
+    if "grid" in record:
+        yield "grid", _grid(record)
+    if "nonzeros" in record:
+        yield "matrix", f"about {record['nonzeros']:,} non-zeros"
+    if solver := record.get("solver"):
+        yield "solver", solver.get("summary", "")
+        if solver.get("reason"):
+            yield "why", solver["reason"]
+        if options := solver.get("options"):
+            yield "options", " ".join(f"-{k} {v}".strip() for k, v in options.items())
+
+
+def _problem(problem: Entries) -> Iterator[Row]:
+    box = _by_axis(f"[{low:.10g}, {high:.10g}]" for low, high in problem["box"])
+    yield "problem", f"{problem['equation']} on {box}"
+    files = problem.get("files", {})
+    for name, text in problem["coefficients"].items():
+        text = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"  # noqa: PLW2901
+        source = f"{files[name]}: " if name in files else ""
+        yield "", f"{_SYMBOLS.get(name, name)} = {source}{text}"
+    if "cells_kept" in problem or "domain" in problem:
+        cells = math.prod(problem["cells"])
+        given = f"{problem['domain']}: " if "domain" in problem else ""
+        kept = f"{problem.get('cells_kept', cells):,} of {_by_axis(problem['cells'])} cells are kept"
+        yield "domain", f"{given}{kept}; a curved outline becomes a staircase"
+    for axis, name in enumerate("xyz"[: problem["dim"]]):
+        if path := files.get(f"nodes_{name}"):
+            low, high = problem["box"][axis]
+            count = problem["cells"][axis] + 1
+            yield f"nodes_{name}", f"{path}: {count} nodes from {low:.6g} to {high:.6g}"
+    sides: dict[str, list[str]] = {}
+    for side, wall in problem["boundary"].items():
+        data = [f"{k} = {v}" for k, v in wall.items() if k != "kind" and (k, v) != ("g0", "0")]
+        kind = wall["kind"] if wall["kind"] == "periodic" else wall["kind"].title()
+        sides.setdefault(kind + (f" ({', '.join(data)})" if data else ""), []).append(side)
+    listed = (f"{kind} on {', '.join(names)}" for kind, names in sides.items())
+    yield "walls", "; ".join(listed if len(sides) > 1 else sides)
+
+
+def _grid(record: Entries) -> str:
+    grid = record["grid"]
+    spans = zip(grid["min_degree"], grid["max_degree"], strict=True)
+    degrees = [f"{low}" if low == high else f"{low} to {high}" for low, high in spans]
+    noun = "element" if math.prod(grid["elements"]) == 1 else "elements"
+    text = f"{_by_axis(grid['elements'])} {'' if all(grid['uniform']) else 'unequal '}{noun}"
+    method = record.get("method", "spectral")
+    if method == "spectral":
+        text += f" of degree {degrees[0] if len(set(degrees)) == 1 else ', '.join(degrees)}"
+    else:
+        text += f", method {method}"
+    if "unknowns" in record:
+        text += f"; {record['unknowns']:,} unknown{'s' * (record['unknowns'] != 1)}"
+    return text
+
+
+def _labels(record: Entries) -> list[str]:
+    """Each mode's index in the spectrum or, in brackets, only its place in this list."""
+    if record.get("indices") is not None:
+        return [str(index) for index in record["indices"]]
+    return [f"({place + 1})" for place in range(len(record["eigenvalues"]))]
+
+
+def _eigenvalues(record: Entries) -> str:
+    if "eigenvalues" not in record:
+        return ""
+    values, errors = record["eigenvalues"], record.get("errors")
+    if not values:
+        return "No eigenvalue lies in the interval."
+    table = {"index": _labels(record), "eigenvalue": significant(values, errors)}
+    if errors is not None:
+        table["est. error"] = list(map(_short, errors))
+    if (true := record.get("true_errors")) is not None:
+        table["true error"] = [_short(true[k] if k < len(true) else None) for k in range(len(values))]
+    if "residuals" in record:
+        table["residual"] = list(map(_short, record["residuals"]))
+    return columns(list(table), *table.values())
+
+
+def _counts(record: Entries) -> str:
+    if "energies" not in record or "counts" not in record:
+        return ""
+    energies = [f"{energy:.12g}" for energy in record["energies"]]
+    return columns(["energy", "eigenvalues below"], energies, list(map(str, record["counts"])))
+
+
+def _probes(record: Entries) -> str:
+    if not record.get("probe_points") or not record.get("probes"):
+        return ""
+
+    def shown(value: float | None) -> str:
+        return "outside the domain" if value is None else f"{value:.12g}"
+
+    names = [f"u({', '.join(f'{x:.10g}' for x in point)})" for point in record["probe_points"]]
+    probes = record["probes"]
+    if not isinstance(probes[0], list):
+        return "\n".join(f"{name} = {shown(u)}" for name, u in zip(names, probes, strict=True))
+    if not probes[0]:
+        return ""
+    return columns(["index", *names], _labels(record), *(list(map(shown, u)) for u in probes))
+
+
+def _findings(record: Entries) -> Iterator[Row]:
+    if "complete" in record:
+        if record["complete"]:
+            yield "complete", "yes: a count of the eigenvalues confirms that none is missing"
+        else:
+            places = "; an index in brackets is a place in this list" * (not record.get("indices"))
+            yield "complete", f"not confirmed: no count was made{places}"
+        if record.get("errors") is None:
+            yield "errors", "not estimated: the digits shown are those of the discrete problem"
+    if record.get("residual") is not None:
+        yield "residual", _short(record["residual"])
+    if record.get("error") is not None:
+        yield "error", f"{_short(record['error'])} (relative, estimated)"
+    if "l2_error" in record and "true_errors" not in record:
+        whose = f" (mode {_labels(record)[record['exact_mode']]})" if "exact_mode" in record else ""
+        norms = f"L2 error {record['l2_error']:.3e}, max error {record['max_error']:.3e}"
+        yield "exact", norms + whose
+    if "tolerance" in record:
+        yield "tolerance", f"{record['tolerance']:g} {'met' if record['tolerance_met'] else 'NOT met'}"
+    for note in record.get("notes", ()):
+        yield "note", note
+
+
+def _costs(record: Entries) -> Iterator[Row]:
+    ranks = record.get("ranks")
+    on_ranks = f" on {ranks} rank{'s' * (ranks != 1)}" if ranks else ""
+    if "memory_mib" in record:
+        need, each = (_mebibytes(record[key]) for key in ("memory_mib", "memory_mib_per_rank"))
+        yield "memory", f"about {need}{on_ranks}" + (f", {each} on each" if ranks != 1 else "")
+        if record.get("available_mib"):
+            yield "", f"{_mebibytes(record['available_mib'])} are available here"
+    if seconds := record.get("seconds"):
+        phases = ", ".join(f"{name} {s:.3f}" for name, s in seconds.items() if name != "total")
+        yield "time", f"{seconds['total']:.3f} s{on_ranks}" + (f": {phases}" if phases else "")
+    if record.get("peak_memory_mib"):
+        yield "memory", f"{_mebibytes(record['peak_memory_mib'])} at the peak"
+
+
+def _mebibytes(size: float) -> str:
+    return f"{size:,.0f} MiB" if size < 10_240 else f"{size / 1024:,.1f} GiB"
