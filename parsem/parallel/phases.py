@@ -9,7 +9,17 @@ from contextlib import contextmanager
 from parsem.parallel.collective import total
 from parsem.parallel.petsc import MPI, Comm, PETSc
 
-PHASES = ("setup", "assembly", "shift", "factorisation", "solve", "count", "results", "estimate")
+PHASES = (
+    "setup",
+    "assembly",
+    "shift",
+    "factorisation",
+    "preconditioner",
+    "solve",
+    "count",
+    "results",
+    "estimate",
+)
 # PETSc needs the same stages, in the same order, on all ranks.
 _STAGES = {name: PETSc.Log.Stage(name) for name in PHASES}
 
