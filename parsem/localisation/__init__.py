@@ -1,0 +1,1 @@
+"""Localisation studies: the landscape and ensembles, solved through the public interface alone."""
