@@ -122,7 +122,7 @@ class ElementMatrices:
         """[element, entry] for some of these terms' elements."""
         space = self._space
         elements = space.block.elements[self.block_rows(chosen)]
-        numbers = [_sized(space, term, chosen, elements).ravel() for term in self._scaled]
+        numbers = [sized(space, term, chosen, elements).ravel() for term in self._scaled]
         values = np.reshape(numbers, (len(numbers), len(elements))).T @ self._tables
         for term, slots in self._others:
             if isinstance(term, Stencil):
@@ -159,7 +159,7 @@ def element_loads(space: Space, terms: Sequence[Integral]) -> Floats:
         for chosen in tensor.batches(len(term.values), space.dofs.shape[1]):
             rows = chosen if term.wall is None else term.wall.rows[chosen]
             integrals = tensor.apply(
-                moments, _sized(space, term, chosen, space.block.elements[rows])
+                moments, sized(space, term, chosen, space.block.elements[rows])
             )
             loads[rows] += tensor.apply(
                 [T.swapaxes(-1, -2) for T in space.to_lobatto(rows)], integrals
@@ -186,7 +186,7 @@ def _entries(line: Line, kind: Kind) -> Floats:
     return matrices[:, line.top.patterns[kind]]
 
 
-def _sized(space: Space, term: Integral, chosen: Rows, elements: Ints) -> Floats:
+def sized(space: Space, term: Integral, chosen: Rows, elements: Ints) -> Floats:
     """The coefficient times the factors that the elements' sizes bring."""
     factor = np.ones(len(elements))
     for line, kind, index in zip(space.lines, term.kinds, elements.T, strict=True):
@@ -197,7 +197,7 @@ def _sized(space: Space, term: Integral, chosen: Rows, elements: Ints) -> Floats
 def _sum_factorised(space: Space, term: Integral, chosen: Rows, elements: Ints) -> Floats:
     """[element, entry]: each step trades one axis's Gauss points for its pairs of functions."""
     count = len(elements)
-    result = _sized(space, term, chosen, elements)
+    result = sized(space, term, chosen, elements)
     for a, (line, kind) in enumerate(zip(space.lines, term.kinds, strict=True)):
         size = term.values.shape[a + 1]
         # The axis to treat leads; its entries are appended after everything else.

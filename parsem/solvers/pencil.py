@@ -9,7 +9,7 @@ from parsem.arrays import Floats
 from parsem.discretisation.assembly import assemble_matrix
 from parsem.discretisation.forms import Forms
 from parsem.discretisation.space import Space
-from parsem.parallel.collective import total
+from parsem.parallel.collective import largest, total
 from parsem.parallel.exchange import wrap
 from parsem.parallel.petsc import Comm, Mat, PETSc, Scope
 from parsem.parallel.phases import Stopwatch
@@ -85,13 +85,15 @@ class Pairs:
 
 
 def assemble_pencil(
-    scope: Scope, space: Space, forms: Forms, prefix: str, watch: Stopwatch
+    scope: Scope, space: Space, forms: Forms, prefix: str, watch: Stopwatch, *, evenly: bool = False
 ) -> Pencil:
-    """Assemble and scale A and B; `scope` destroys them."""
+    """Assemble and scale A and B, `evenly` by one factor for all rows; `scope` destroys them."""
     with watch.phase("assembly"):
         A = scope.own(assemble_matrix(space, forms.A))
         B = scope.own(assemble_matrix(space, forms.B))
         scale = power_of_two_scale(diagonal(A) - forms.bottom * diagonal(B))
+        if evenly:
+            scale[:] = largest(space.comm, scale)
         rescale(space.comm, (A, B), scale)
     return Pencil(space, forms, A, B, scale, prefix, watch)
 
