@@ -9,7 +9,7 @@ from parsem.discretisation.preallocation import row_lengths
 from parsem.discretisation.space import Space
 from parsem.discretisation.terms import Term, by_wall
 from parsem.elements.tensor import batches
-from parsem.parallel.exchange import petsc_ints
+from parsem.parallel.exchange import petsc_ints, preallocated
 from parsem.parallel.petsc import Mat, PETSc, Vec
 
 ADD = PETSc.InsertMode.ADD_VALUES
@@ -17,8 +17,7 @@ ADD = PETSc.InsertMode.ADD_VALUES
 
 def assemble_matrix(space: Space, terms: Sequence[Term], *, symmetric: bool = True) -> Mat:
     """The AIJ matrix of a form. The caller destroys it."""
-    layout = (space.owned, space.size)
-    matrix = PETSc.Mat().createAIJ((layout, layout), nnz=row_lengths(space, terms), comm=space.comm)
+    matrix = preallocated(space.comm, space.owned, space.size, row_lengths(space, terms))
     size = space.dofs.shape[1]
     for matrices in by_wall(space, terms):
         entries = len(matrices.rows)

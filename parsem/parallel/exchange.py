@@ -1,16 +1,25 @@
 """Move entries of distributed arrays between ranks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from parsem.arrays import Floats, Ints
-from parsem.parallel.petsc import Comm, PETSc, Scope, Vec
+from parsem.parallel.petsc import Comm, Mat, PETSc, Scope, Vec
 
 
 def petsc_ints(values: Any) -> Ints:
     """An array of PETSc's integer type."""
     return np.ascontiguousarray(values, dtype=PETSc.IntType)
+
+
+def preallocated(comm: Comm, owned: int, size: int, lengths: Sequence[Ints]) -> Mat:
+    """A square AIJ matrix with room for lengths[0] own and lengths[1] other columns in each row."""
+    matrix = PETSc.Mat().createAIJ(((owned, size),) * 2, nnz=tuple(lengths), comm=comm)
+    # A rank without rows would miss this option, and assembly hangs where ranks differ in it.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return matrix
 
 
 def wrap(comm: Comm, owned: Floats) -> Vec:

@@ -4,7 +4,7 @@ import numpy as np
 
 from parsem.arrays import Floats, Ints
 from parsem.discretisation.space import Space
-from parsem.parallel.exchange import petsc_ints, scatter_from
+from parsem.parallel.exchange import petsc_ints, preallocated, scatter_from
 from parsem.parallel.options import inserted
 from parsem.parallel.petsc import PETSc, Scope, has_package
 from parsem.solvers.packages import MUMPS_CHOLESKY, NATIVE_CHOLESKY, factor_inertia, new_ksp
@@ -46,7 +46,7 @@ class Interface:
         # A row is no longer than the borders of the ranks that touch it.
         self._gather(np.full(len(mine), float(len(mine))))
         lengths = [petsc_ints(np.minimum(self._rhs.array_r, n)) for n in (owned, layout[1] - owned)]
-        matrix = scope.own(PETSc.Mat().createAIJ((layout, layout), nnz=lengths, comm=comm))
+        matrix = scope.own(preallocated(comm, *layout, lengths))
         order = np.argsort(mine)
         matrix.setValues(mine, mine[order], update.take(order, axis=1), ADD)
         matrix.setValuesCSR(petsc_ints(rows[0]), renumbered(rows[1]), rows[2], ADD)
@@ -57,7 +57,7 @@ class Interface:
         if self._is_distributed:
             self._solution = scope.own(self._rhs.duplicate())
         else:
-            everything = scope.own(PETSc.IS().createStride(layout[1], comm=PETSc.COMM_SELF))
+            everything = scope.own(PETSc.IS().createStride(layout[1], 0, 1, comm=PETSc.COMM_SELF))
             matrix = scope.own(matrix.createSubMatrices([everything])[0])
             self._to_all, self._whole = map(scope.own, PETSc.Scatter.toAll(self._rhs))
             self._solution, self._mine = scope.own(self._whole.duplicate()), mine
