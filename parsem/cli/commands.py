@@ -37,7 +37,7 @@ def _eig(dim: int, example: str) -> Command:
     groups = (
         *(flags.GRID, flags.POTENTIAL, flags.WEIGHT, flags.WALLS, flags.SPECTRUM, flags.COUNT),
         *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
-        *(flags.DETAIL, flags.MODE_PICTURE),
+        *(flags.DETAIL, flags.MODE_DETAIL),
     )
     summary = f"−∇·(a∇u) + Vu = λwu   eigenvalues and modes in {dim}D"
     return Command(f"eig{dim}d", summary, "eig", groups, example, dim)
@@ -76,21 +76,21 @@ _ALL = (
         "landscape",
         "−∇·(a∇u) + Vu = 1     the localisation landscape, beside the modes",
         "landscape",
-        (*_OPERATOR, flags_localisation.LANDSCAPE, flags.PROBES, flags.FILES),
-        "-potential uniform:0,8000 -plot landscape.png",
+        (flags_localisation.LANDSCAPE, *_OPERATOR, flags.PROBES, flags.FILES),
+        "-potential uniform:0,8000 -eps_nev 6 -plot wells.png",
     ),
     Command(
         "ensemble",
         "−∇·(a∇u) + Vu = λwu   statistics over many random potentials",
         "ensemble",
-        (*_OPERATOR, flags_localisation.ENSEMBLE, flags.FILES),
-        "-potential uniform:0,8000 -samples 100 -json ensemble.json",
+        (flags_localisation.ENSEMBLE, *_OPERATOR, flags_localisation.ENSEMBLE_FILES),
+        "-potential uniform:0,8000 -samples 200 -eps_nev 5 -output runs.csv",
     ),
     Command(
         "show",
         "print, probe, plot or convert a result saved with -output FILE.h5",
         "show",
-        (flags.PROBES, flags.FILES, flags.DETAIL, flags.MODE_PICTURE),
+        (flags.PROBES, flags.FILES, flags.DETAIL, flags.MODE_DETAIL),
         "run.h5 -probe 0.3,0.4 -plot modes.png",
         operand="FILE",
     ),

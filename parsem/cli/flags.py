@@ -127,9 +127,10 @@ DETAIL = Group(
         Flag("plot_box", "A,B", "draw only this part of the box"),
     ),
 )
-MODE_PICTURE = Group(
+MODE_DETAIL = Group(
     "Output",
     (
+        Flag("measures", "", "each mode's centre, IPR, localisation length and boundary share"),
         Flag("plot_modes", "1,2,5", "draw only these rows of the table"),
         Flag("plot_kind", "KIND", "modes or spectrum [modes]"),
     ),

@@ -49,6 +49,8 @@ def requested(arguments: Arguments, grid: Grid, *, of_modes: bool | None = None)
         with naming("probe"):
             for point in points:
                 checked_coordinates(grid, point)
+        if "measures" in arguments and not of_modes:
+            raise InputError("-measures is for modes, and this is a solution; omit it")
         exact = comparison.exact_from(arguments, grid, of_modes)
         counts = arguments.wholes("output_samples")
         sampling = {"samples": counts} if counts else {}
@@ -129,6 +131,8 @@ def deliver(
     if outputs.points:
         values = result(*np.transpose(outputs.points))
         entries["probes"] = values.T if isinstance(result, Modes) else values
+    if "measures" in arguments:
+        entries |= record.of_measures(result)
     if outputs.exact is not None:
         with _noting(failures):
             entries |= comparison.errors_against(result, outputs.exact)

@@ -18,6 +18,7 @@ from parsem.model.random_fields import RandomField, parse_random_field
 from parsem.model.samples import Samples
 
 COEFFICIENTS = ("potential", "diffusion", "weight", "f", "domain")
+_OF_CONVECTION = ("epsilon", "b", "c")
 _KINDS = ("dirichlet", "neumann", "robin", "periodic")
 _SEED_STEP = 10**12  # between coefficients, so that each has its own stream
 
@@ -41,7 +42,7 @@ def pose(arguments: Arguments, dim: int) -> tuple[Problem, dict[str, Any]]:
 def coefficient(arguments: Arguments, name: str, dim: int) -> Any:
     """A formula, a random field, cell values or samples; None if the flag was not given."""
     text, constants = arguments.text(name), arguments.constants
-    stream = COEFFICIENTS.index(name) if name in COEFFICIENTS else len(COEFFICIENTS)
+    stream = (*COEFFICIENTS, *_OF_CONVECTION).index(name)
     seed = (arguments.whole("seed", least=0) or 0) + stream * _SEED_STEP
     with naming(name):
         value = None if text is None else _formula_or_field(text, constants, seed)
@@ -55,7 +56,7 @@ def coefficient(arguments: Arguments, name: str, dim: int) -> Any:
 
 def files_read(arguments: Arguments) -> dict[str, str]:
     """The file that each flag of the problem names, if it names one."""
-    names = (*COEFFICIENTS, *(f"nodes_{axis}" for axis in AXES))
+    names = (*COEFFICIENTS, *_OF_CONVECTION, *(f"nodes_{axis}" for axis in AXES))
     texts = {name: text for name in names if (text := arguments.text(name))}
     return {name: text for name, text in texts.items() if _is_file(text, arguments.constants)}
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from parsem.model.boundary import CUT
 from parsem.model.coefficients import describe
+from parsem.model.convection import Convection
 from parsem.model.grid import AXIS_NAMES, Grid
+from parsem.model.operator import Operator
 from parsem.parallel.collective import total
 from parsem.parallel.petsc import Comm
 from parsem.results.field import Solution
@@ -48,23 +50,30 @@ def of_result(result: Modes | Solution) -> Record:
     }
 
 
-def of_problem(problem: Any, f: Any = None) -> Record:
-    """Any dataclass with a grid and a boundary, whose other public fields are coefficients.
-
-    Its attribute `equation`, if it has one, heads the table.
-    """
-    grid, domain = problem.grid, getattr(problem, "domain", None)
-    names = [field.name for field in dataclasses.fields(problem) if field.name[0] != "_"]
-    given = {n: getattr(problem, n) for n in names if n not in ("grid", "boundary", "domain")}
-    entries: Record = {
-        "equation": getattr(problem, "equation", f"−∇·(a∇u) + Vu = {'λwu' if f is None else 'f'}"),
-        "dim": grid.dim,
-        "box": grid.box,
-        "cells": grid.cells,
+def of_measures(modes: Modes) -> Record:
+    """Where each mode sits and how far it spreads. Collective."""
+    measures = modes.measures()
+    return {
+        "centres": measures.centres,
+        "ipr": measures.ipr,
+        "localisation_lengths": measures.lengths,
+        "boundary_shares": measures.boundary_shares,
     }
+
+
+def of_problem(problem: Operator, f: Any = None) -> Record:
+    """A source problem or, without f, an eigenproblem."""
+    grid, domain = problem.grid, problem.domain
+    if isinstance(problem, Convection):
+        equation, given = "−εu″ + bu′ + cu = f", problem.coefficients
+    else:
+        equation = f"−∇·(a∇u) + Vu = {'λwu' if f is None else 'f'}"
+        given = {"potential": problem.potential, "diffusion": problem.diffusion}
+        if f is None:
+            given["weight"] = problem.weight
     if f is not None:
-        given.pop("weight", None)
         given["f"] = f
+    entries: Record = {"equation": equation, "dim": grid.dim, "box": grid.box, "cells": grid.cells}
     entries["coefficients"] = {name: describe(value) for name, value in given.items()}
     entries["boundary"] = {
         side: {"kind": type(wall).__name__.lower()}

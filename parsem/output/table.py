@@ -10,6 +10,7 @@ Entries = Mapping[str, Any]
 Row = tuple[str, str]
 
 _SYMBOLS = {"potential": "V", "diffusion": "a", "weight": "w", "epsilon": "ε"}
+_MEASURES = {"IPR": "ipr", "length": "localisation_lengths", "at walls": "boundary_shares"}
 _LABEL_WIDTH = 10
 _LONGEST_VALUE = 300
 _DIGITS_OF_A_DOUBLE = 15
@@ -155,7 +156,17 @@ def _eigenvalues(record: Entries) -> str:
         table["true error"] = [_short(true[k] if k < len(true) else None) for k in range(len(values))]
     if "residuals" in record:
         table["residual"] = list(map(_short, record["residuals"]))
+    if "centres" in record:
+        table["centre"] = [", ".join(_coordinates(point, record)) for point in record["centres"]]
+        for title, key in _MEASURES.items():
+            table[title] = [f"{value:#.4g}" for value in record[key]]
     return columns(list(table), *table.values())
+
+
+def _coordinates(point: Sequence[float], record: Entries) -> Iterator[str]:
+    """To a ten-thousandth of the box."""
+    for x, (low, high) in zip(point, record["problem"]["box"], strict=True):
+        yield _rounded(x, (high - low) * 0.99e-4)
 
 
 def _counts(record: Entries) -> str:
