@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from parsem.arrays import Floats
 from parsem.errors import InputError
 from parsem.model.boundary import Condition
-from parsem.model.coefficients import Coefficient, as_coefficient
+from parsem.model.coefficients import Coefficient, as_coefficient, at_points, on_cells
 from parsem.model.grid import Grid
 from parsem.model.operator import Operator
 
@@ -42,3 +45,33 @@ class Convection(Operator):
     def coefficients(self) -> dict[str, Coefficient]:
         """ε, b and c by the names of their arguments."""
         return {"epsilon": self.epsilon, "b": self.b, "c": self.c}
+
+
+def values_at(coefficient: Coefficient, grid: Grid, x: Floats, name: str) -> Floats:
+    """Any kind of coefficient at a list of points inside a 1D grid."""
+    if isinstance(coefficient, float):
+        return np.full(len(x), coefficient)
+    if callable(coefficient):
+        return at_points(coefficient, [x], name)
+    cells = np.searchsorted(grid.cell_nodes[0][1:-1], x, "right")
+    return on_cells(coefficient, grid, [cells])
+
+
+def over_epsilon(problem: Convection, x: Floats) -> tuple[Floats, Floats]:
+    """b/ε and c/ε at a list of points."""
+    epsilon, b, c = (
+        values_at(coefficient, problem.grid, x, name)
+        for name, coefficient in problem.coefficients.items()
+    )
+    if not isinstance(problem.epsilon, float):
+        check_one_sign(epsilon.min(), epsilon.max())
+    return b / epsilon, c / epsilon
+
+
+def check_one_sign(least: float, greatest: float) -> None:
+    """Refuse an ε that vanishes inside the interval."""
+    if least <= 0 <= greatest:
+        raise InputError(
+            f"epsilon runs from {least:.6g} to {greatest:.6g}, and the equation is singular where "
+            "it is 0; give it one sign throughout"
+        )

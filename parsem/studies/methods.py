@@ -1,13 +1,19 @@
 """From an operator and a method's name to its space and its forms."""
 
-from parsem.discretisation.forms import Forms, operator_forms
+from parsem.arrays import Floats
+from parsem.discretisation import nodal
+from parsem.discretisation.differences import difference_forms
+from parsem.discretisation.forms import Forms, load_terms, operator_forms, wall_terms
 from parsem.discretisation.space import Space, build_space
+from parsem.discretisation.terms import element_loads
 from parsem.elements.bases import Family
 from parsem.errors import InputError
+from parsem.model.coefficients import Coefficient
 from parsem.model.grid import Grid, with_degree
 from parsem.model.operator import Operator, altered
 from parsem.studies.settings import Settings
 
+LOADS = ("gauss", "simpson")
 _FIXED_DEGREES = {"p1": 1, "fd": 1, "hermite": 3}
 
 
@@ -41,5 +47,29 @@ def method_space(operator: Operator, settings: Settings) -> Space:
 def method_forms(operator: Operator, space: Space, method: str) -> Forms:
     """A and B as the method defines them. Collective."""
     if method == "fd":
-        raise InputError("finite differences are not available for this problem; use p1")
+        return difference_forms(operator, space.block)
     return operator_forms(operator, space.block)
+
+
+def method_loads(
+    operator: Operator, space: Space, f: Coefficient, method: str, load: str = "gauss"
+) -> Floats:
+    """F as [element, i, j, …], as the method and the rule `load` define it. Collective."""
+    check_load(method, load)
+    block = space.block
+    if method == "fd":
+        inside = nodal.trapezium_loads(block, nodal.at_nodes(operator, block, f, "f"))
+    elif load == "simpson":
+        values = nodal.at_nodes(operator, block, f, "f", nodal.ENDS_AND_MIDDLE)
+        inside = nodal.simpson_loads(block, values)
+    else:
+        return element_loads(space, load_terms(operator, block, f))
+    return inside + element_loads(space, wall_terms(operator, block, "g0"))
+
+
+def check_load(method: str, load: str) -> None:
+    """Refuse a rule for the load that the method does not have."""
+    if load not in LOADS:
+        raise InputError(f"there is no load {load!r}; use {' or '.join(LOADS)}")
+    if load == "simpson" and method != "hermite":
+        raise InputError("Simpson's load is for Hermite elements; add the method hermite")
