@@ -11,8 +11,11 @@ from parsem.cli.parsing import CommandLine
 from parsem.errors import InputError
 from parsem.model.checks import whole_number
 from parsem.model.formula import check_constant_name, number, split_list
+from parsem.output.versions import PETSC_PACKAGES
 
-_NUMERIC_PETSC_FLAG = re.compile(r"_(tol|[ra]tol|shift|ncv|mpd|max_it|partitions)$")
+_NUMERIC_PETSC_FLAG = re.compile(
+    r"(^|_)(eps|ksp)_([ra]?tol|ncv|mpd|max_it|\w+_partitions)$|^st_shift$"
+)
 
 
 @contextmanager
@@ -80,12 +83,17 @@ class Arguments(CommandLine):
     def wholes(self, flag: str) -> list[int] | None:
         """A list of positive whole numbers."""
         values = self.numbers(flag)
-        return values and [whole_number(_rounded(value), f"-{flag}") for value in values] or None
+        return None if values is None else [whole_number(_rounded(v), f"-{flag}") for v in values]
 
     def listed(self, flag: str, text: str, length: int | None = None) -> list[float]:
         """The numbers in one of the flag's values."""
         items = split_list(text)
         with naming(flag):
+            if re.fullmatch(r"[0-9]+([x×][0-9]+)+|\[.*\]|[-+.0-9]+([ :;]+[.0-9]+)+", text):
+                plain = re.sub(
+                    r"[x×:; ,]+" if text[0] != "[" else r"[,; ]+", ",", text.strip("[] ")
+                )
+                raise InputError(f"a list is numbers with commas between: write {plain}")
             if not all(items):
                 raise InputError(f"{text!r} has an empty entry; put no space after a comma")
             if length not in (None, len(items)):
@@ -109,14 +117,31 @@ class Arguments(CommandLine):
                 constants[name] = number(formula, constants)
         return constants
 
+    def idle_constants(self) -> list[str]:
+        """The names of -set that no value mentions."""
+        values = [text for flag, texts in self.own.items() if flag != "set" for text in texts]
+        definitions = [item.partition("=") for t in self.texts("set") for item in split_list(t)]
+        values += [*filter(None, self.petsc.values()), *(value for _, _, value in definitions)]
+        mentioned = set(re.findall(r"\w+", " ".join(values)))
+        names = dict.fromkeys(name.strip() for name, sign, _ in definitions if sign)
+        return [name for name in names if name not in mentioned]
+
     def petsc_options(self) -> dict[str, str | None]:
         """What goes to PETSc's database, with formulas for tolerances and sizes worked out."""
         options = dict(self.petsc)
         for flag, text in self.petsc.items():
-            if text and _NUMERIC_PETSC_FLAG.search(flag) and not _petsc_reads(text):
+            if not _NUMERIC_PETSC_FLAG.search(flag):
+                continue
+            if not text:
+                raise InputError(f"-{flag} needs a value: a number")
+            if not _petsc_reads(text):
                 options[flag] = repr(self.listed(flag, text, 1)[0]).removesuffix(".0")
-        if packages := self.text("without"):
-            options["without"] = packages.lower().replace(" ", "")
+        if listed := ",".join(self.texts("without")).lower().replace(" ", ""):
+            if unknown := set(listed.split(",")) - set(PETSC_PACKAGES):
+                raise InputError(
+                    f"-without cannot be {min(unknown)!r}; use {', '.join(PETSC_PACKAGES)}"
+                )
+            options["without"] = listed
         return options
 
 

@@ -39,7 +39,11 @@ def errors_against(result: Modes | Field, exact: Any) -> dict[str, Any]:
         return {}
     if isinstance(exact, list):
         errors = abs(result.values[: len(exact)] - exact[: len(result)])
-        return {"true_errors": errors, "l2_error": np.linalg.norm(errors), "max_error": errors.max()}
+        return {
+            "true_errors": errors,
+            "l2_error": np.linalg.norm(errors),
+            "max_error": errors.max(),
+        }
     place, fitted = _best_fit(result, exact)
     return {"exact_mode": place} | errors_against(fitted, exact)
 

@@ -14,9 +14,27 @@ from parsem.errors import ParsemWarning, SolverError
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _PLAIN = {
-    **{"−": "-", "–": "-", "×": "x", "·": "*", "…": "...", "≤": "<=", "≥": ">=", "≈": "~"},
-    **{"∇·(a∇u)": "div(a grad u)", "∇": "grad ", "∂": "d", "±": "+-", "²": "^2", "³": "^3"},
-    **{"λw": "lambda w ", "εu": "eps u", "″": "''", "′": "'", "‖": "|", "→": "->", "∞": "inf"},
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "·": "*",
+    "…": "...",
+    "≤": "<=",
+    "≥": ">=",
+    "≈": "~",
+    "∇·(a∇u)": "div(a grad u)",
+    "∇": "grad ",
+    "∂": "d",
+    "±": "+-",
+    "²": "^2",
+    "³": "^3",
+    "λw": "lambda w ",
+    "εu": "eps u",
+    "″": "''",
+    "′": "'",
+    "‖": "|",
+    "→": "->",
+    "∞": "inf",
 }
 
 
@@ -45,7 +63,7 @@ def set_rank(number: int) -> None:
 
 
 def reserve_stdout() -> None:
-    """Keep standard output for `out`. What PETSc prints, at its exit too, goes to standard error."""
+    """Keep standard output for `out`. All that PETSc prints goes to standard error."""
     if _state.results is None and sys.stdout is sys.__stdout__ and sys.stdout is not None:
         sys.stdout.flush()
         _state.results = os.fdopen(os.dup(1), "w", encoding="utf-8")

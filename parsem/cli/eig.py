@@ -1,5 +1,6 @@
 """The commands eig1d, eig2d and eig3d."""
 
+import math
 import time
 from functools import partial
 from typing import Any
@@ -12,9 +13,13 @@ from parsem.errors import InputError
 from parsem.output import record
 from parsem.parallel.collective import largest, together
 from parsem.parallel.petsc import MPI
+from parsem.studies.wanted import DEFAULT_COUNT
 
-_DEFAULT_COUNT = 10
-_NEED_MODES = ("eps_nev", "eps_target", "eps_interval", "tol", "probe", "exact", "plot", "output")
+_INFINITY = ("inf", "infinity")
+_NEED_MODES = (
+    *("eps_nev", "eps_target", "eps_interval", "tol"),
+    *("probe", "exact", "measures", "plot", "output"),
+)
 
 
 def run(arguments: Arguments) -> None:
@@ -26,7 +31,7 @@ def run(arguments: Arguments) -> None:
         console.warn("-g0 was not used: the walls of an eigenproblem have g0 = 0")
     choices = eigenmode_choices(arguments)
     if "dry_run" in arguments:
-        solving.dry_run(arguments, problem, choices["count"] or _DEFAULT_COUNT)
+        solving.dry_run(arguments, problem, choices["count"] or DEFAULT_COUNT)
     elif "count_below" in arguments:
         _count(arguments, problem, choices["method"], started)
     else:
@@ -36,7 +41,7 @@ def run(arguments: Arguments) -> None:
 
 def eigenmode_choices(arguments: Arguments) -> dict[str, Any]:
     """The keywords of `Problem.eigenmodes`."""
-    interval = arguments.numbers("eps_interval", 2)
+    interval = _interval(arguments)
     if interval and "eps_target" in arguments:
         raise InputError("-eps_target and -eps_interval ask for different modes; give one of them")
     if interval and "eps_nev" in arguments:
@@ -49,6 +54,15 @@ def eigenmode_choices(arguments: Arguments) -> dict[str, Any]:
         "verify": "no_verify" not in arguments,
         "estimate": "no_estimate" not in arguments,
     }
+
+
+def _interval(arguments: Arguments) -> list[float] | None:
+    low, _, high = (arguments.text("eps_interval") or "").partition(",")
+    if high.strip().lower().lstrip("+") in _INFINITY:
+        raise InputError("-eps_interval: the spectrum has no top; give a finite upper end")
+    if high and low.startswith("-") and low[1:].strip().lower() in _INFINITY:
+        return [-math.inf, *arguments.listed("eps_interval", high, 1)]
+    return arguments.numbers("eps_interval", 2)
 
 
 def _count(arguments: Arguments, problem: Problem, method: str, started: float) -> None:

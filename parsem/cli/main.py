@@ -1,5 +1,6 @@
 """The entry point: read the flags, start MPI and PETSc, run a command, and give its exit status."""
 
+import gc
 import importlib
 import sys
 import time
@@ -10,13 +11,18 @@ from parsem.errors import InputError, SolverError
 from parsem.parallel import startup, threads
 
 _HELP = ("-h", "-help", "--help")
+_PRINTING = ("monitor", "view", "converged_reason", "info")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `parsem ARGV...` as the owner of this process, and return the exit status."""
     threads.start_single_threaded()
     signals.take_over()
-    return run(sys.argv[1:] if argv is None else argv, owns_process=True)
+    gc.disable()  # imports make no garbage, and searching them for it takes time
+    try:
+        return run(sys.argv[1:] if argv is None else argv, owns_process=True)
+    finally:
+        gc.freeze()  # nor is a search at the exit of any use
 
 
 def run(words: Sequence[str], *, owns_process: bool = False) -> int:
@@ -40,6 +46,7 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
 
             return console.out(help_text(command))
         line = parsing.parse(command, rest)
+        module_name = _module_for(line)
         if not command.name and "version" not in line.own:
             raise InputError("the command must come first, as in: parsem eig2d; see parsem -help")
         from parsem.cli.arguments import Arguments
@@ -66,14 +73,31 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
         if refusal:
             raise refusal
     # The options are in the database already, unless something started PETSc before us.
-    with no_rank_left_waiting(world), inserted(options), progress.shown():
+    petsc_prints = any(word in name for name in options for word in _PRINTING)
+    with no_rank_left_waiting(world), inserted(options), progress.shown(plainly=petsc_prints):
         if "version" in arguments:
             from parsem.output.versions import version_text
 
             return console.out(version_text())
-        module = "convergence" if "convergence" in arguments else command.module
-        importlib.import_module(f"parsem.cli.{module}").run(arguments)
+        module = importlib.import_module(f"parsem.cli.{module_name}")
+        if owns_process:
+            gc.freeze()
+            gc.enable()
+        module.run(arguments)
     return None
+
+
+def _module_for(line: parsing.CommandLine) -> str:
+    """The command's own, or that of convergence studies, which also compares a list of methods."""
+    compares = "convergence" in line.command.flags and "," in line.own.get("method", [""])[-1]
+    if "convergence" not in line.own and not compares:
+        if "levels" in line.own:
+            raise InputError("-levels belongs to a convergence study; add -convergence")
+        return line.command.module
+    for flag in ("dry_run", "count_below"):
+        if flag in line.own:
+            raise InputError(f"a convergence study and -{flag} are different jobs; ask for one")
+    return "convergence"
 
 
 def _message(error: Exception) -> str:
@@ -81,10 +105,18 @@ def _message(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory; use fewer unknowns or more machines"
+    if isinstance(error, ModuleNotFoundError) and not (error.name or "parsem").startswith("parsem"):
+        package = str(error.name).partition(".")[0]
+        return f"the package {package} is missing; install it with: pip install {package}"
     import traceback
 
+    if sys.flags.dev_mode:
+        traceback.print_exception(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"unexpected {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
+    return (
+        f"unexpected {type(error).__name__} at {place.filename}:{place.lineno}: {error}; "
+        "PYTHONDEVMODE=1 shows the traceback"
+    )
 
 
 def _let_first_rank_speak() -> None:

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,9 +44,12 @@ def requested(arguments: Arguments, grid: Grid, *, of_modes: bool | None = None)
     if of_modes is None:
         of_modes = "eps_nev" in arguments.command.flags
     with together(MPI.COMM_WORLD):
-        points = [arguments.listed("probe", text, grid.dim) for text in arguments.texts("probe")]
+        points = [arguments.listed("probe", text) for text in arguments.texts("probe")]
         with naming("probe"):
             for point in points:
+                if len(point) != grid.dim:
+                    form = "X,Y,Z"[: 2 * grid.dim - 1]
+                    raise InputError(f"a point in {grid.dim}D is {form}; repeat the flag for each")
                 checked_coordinates(grid, point)
         if "measures" in arguments and not of_modes:
             raise InputError("-measures is for modes, and this is a solution; omit it")
@@ -150,7 +152,10 @@ def deliver(
         from parsem.output.plots import plot
 
         with _noting(failures):
-            (draw or partial(plot, result, **outputs.picture))(picture)
+            if draw:
+                draw(picture)
+            else:
+                plot(result, picture, **outputs.picture)
     if failures:
         raise type(failures[0])("; and ".join(map(str, failures)))
 
@@ -181,13 +186,15 @@ def _completed(arguments: Arguments, entries: Mapping[str, Any]) -> dict[str, An
             whole["problem"]["domain"] = arguments.text("domain")
     if not whole.get("dry_run"):
         _warn_of_unused(arguments)
-    whole["warnings"] = [*whole.get("warnings", ()), *console.warnings_given()]
+    whole["warnings"] = console.warnings_given()
     whole.setdefault("command", [arguments.command.name, *arguments.words])
     whole.setdefault("versions", versions.versions())
     return whole
 
 
 def _warn_of_unused(arguments: Arguments) -> None:
+    for constant in arguments.idle_constants():
+        console.warn(f"-set {constant} was not used: no formula mentions {constant}")
     names = [name for name in arguments.petsc if not name.startswith(_READ_LATE)]
     uses = total(MPI.COMM_WORLD, [int(was_used(name)) for name in names]) if names else []
     for name, used in zip(names, uses, strict=True):

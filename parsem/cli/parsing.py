@@ -1,4 +1,4 @@
-"""Sort the words of a command line into parsem's flags and PETSc's. Imports neither NumPy nor MPI."""
+"""Sort a command line's words into parsem's flags and PETSc's. Imports neither NumPy nor MPI."""
 
 import re
 import shlex
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from parsem.cli import spelling
+from parsem.cli import console, spelling
 from parsem.cli.commands import BARE, COMMANDS, Command
 from parsem.cli.flags import Flag
 from parsem.errors import InputError
@@ -47,7 +47,10 @@ def split_command(words: Sequence[str]) -> tuple[Command, list[str]]:
         return split_command([*words[1:], f"-{words[0]}"])
     if words[0] not in COMMANDS:
         near = spelling.nearest(words[0], COMMANDS)
+        family = [name for name in COMMANDS if name.startswith(words[0][:3].lower())]
         cure = f"did you mean {near}?" if near else f"use {', '.join(COMMANDS)}"
+        if len(family) > 1:
+            cure = f"use {', '.join(family)}"
         raise InputError(f"there is no command {words[0]!r}; {cure}")
     return COMMANDS[words[0]], list(words[1:])
 
@@ -61,10 +64,12 @@ def parse(command: Command, words: Sequence[str]) -> CommandLine:
         if not name:
             if operand or not command.operand:
                 raise InputError(
-                    f"{value!r} follows no flag; put quotes round a value with spaces, "
-                    "and none after the commas of a list"
+                    f"{value!r} follows no flag; write a list with commas and no spaces, "
+                    "and put quotes round a formula with spaces"
                 )
             operand = value or ""
+        elif name not in flags and spelling.is_harmless(name, value, command):
+            console.warn(f"-{name} was not used: it does not apply to {command.name}")
         elif name not in flags:
             spelling.check_foreign(name, command)
             petsc[name] = value

@@ -81,6 +81,7 @@ def grid_from(arguments: Arguments, dim: int, coefficients: Mapping[str, Any]) -
         split=arguments.whole("split") or 1,
         dim=dim,
     )
+    _warn_of_overridden(arguments, dim)
     for name, values in arrays.items():
         if values.shape != grid.cells:
             raise InputError(_mismatch(arguments, name, values.shape, grid))
@@ -122,6 +123,17 @@ def boundary_from(arguments: Arguments, dim: int) -> dict[str, Condition]:
         if stem in ("bc", "h0", "g0") and suffix in ("", *SIDES) and flag not in used:
             console.warn(f"-{flag} was not used: {_why_idle(stem, suffix, walls)}")
     return walls
+
+
+def _warn_of_overridden(arguments: Arguments, dim: int) -> None:
+    for flag, stem in (("box", "nodes"), ("cells", "nodes"), ("degree", "degree")):
+        specific = [f"{stem}_{axis}" for axis in AXES[:dim]]
+        if flag in arguments and all(name in arguments for name in specific):
+            console.warn(f"-{flag} was not used: it gives way to -{', -'.join(specific)}")
+    method = (arguments.text("method") or "").strip().lower()
+    for flag in ("degree", "degree_x"):
+        if flag in arguments and method in ("p1", "hermite", "fd"):
+            console.warn(f"-{flag} was not used: -method {method} has a degree of its own")
 
 
 def _why_idle(stem: str, suffix: str, walls: Mapping[str, Condition]) -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -12,18 +11,17 @@ from pathlib import Path
 from parsem.cli import console
 
 _LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun", "srun")
-_QUIET_ON_TERMINAL = 0.5
 _QUIET_IN_LOG = 10.0
 
 
 class Display(logging.Handler):
-    """Says nothing during a run's first seconds, and in a log less and less often."""
+    """In a log it says nothing during a run's first seconds, and then less and less often."""
 
     def __init__(self, terminal: bool) -> None:
         super().__init__()
         self._terminal = terminal
         self._start = time.monotonic()
-        self._due = _QUIET_ON_TERMINAL if terminal else _QUIET_IN_LOG
+        self._due = 0.0 if terminal else _QUIET_IN_LOG
 
     def emit(self, record: logging.LogRecord) -> None:
         elapsed = time.monotonic() - self._start
@@ -31,16 +29,16 @@ class Display(logging.Handler):
             return
         line = f"[{int(elapsed // 60)}:{int(elapsed % 60):02d}] {record.getMessage()}"
         if self._terminal:
-            console.show_line(line[: shutil.get_terminal_size().columns - 1])
+            console.show_line(line[: _columns() - 1])
         else:
             console.tell(line)
             self._due = elapsed + max(_QUIET_IN_LOG, elapsed / 10)
 
 
 @contextmanager
-def shown() -> Iterator[None]:
-    """Display what is logged to "parsem.progress" on the first rank."""
-    log, display = logging.getLogger("parsem.progress"), Display(_on_terminal())
+def shown(*, plainly: bool = False) -> Iterator[None]:
+    """Display what is logged to "parsem.progress" on the first rank; `plainly`, as in a log."""
+    log, display = logging.getLogger("parsem.progress"), Display(not plainly and _on_terminal())
     level = log.level
     if console.rank() == 0:
         log.setLevel(logging.INFO)
@@ -51,6 +49,12 @@ def shown() -> Iterator[None]:
         log.removeHandler(display)
         log.setLevel(level)
         console.erase_line()
+
+
+def _columns() -> int:
+    with suppress(OSError):
+        return os.get_terminal_size(2).columns or 80
+    return 80
 
 
 def _on_terminal() -> bool:

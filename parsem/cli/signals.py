@@ -8,20 +8,25 @@ interrupted work.
 import ctypes
 import os
 import signal
+import sys
 import threading
 import time
 
 from parsem.cli import console
 
 _PATIENCE_SECONDS = 1.0
+_LAST_RESORT_SECONDS = 4
 _Handler = ctypes.CFUNCTYPE(None, ctypes.c_int)
 _libc = ctypes.CDLL(None)
 
 
 @_Handler
 def _stop(number: int) -> None:
+    _libc.alarm(_LAST_RESORT_SECONDS)  # in case the interrupted work holds a lock that we need
     for each in (signal.SIGINT, signal.SIGTERM):
         _libc.signal(each, None)  # a second signal ends the process whatever state it is in
+    for path in list(getattr(sys.modules.get("parsem.output.atomic"), "unfinished", ())):
+        _libc.unlink(os.fsencode(path))
     if console.rank() == 0:
         cause = "interrupted" if number == signal.SIGINT else "stopped by SIGTERM"
         erase = "\r\x1b[K" if os.isatty(2) else ""

@@ -17,7 +17,10 @@ def run(arguments: Arguments) -> None:
     with together(MPI.COMM_WORLD):
         problem, given = pose(arguments, arguments.command.dim or 1)
     f = as_coefficient(given.get("f", 1.0), problem.grid, "f")
-    choices = solving.method_and_solver(arguments) | {"tol": solving.tolerance(arguments)}
+    choices = solving.method_and_solver(arguments)
+    choices["tol"] = solving.tolerance(arguments)
+    if "load" in arguments:
+        choices["load"] = arguments.choice("load", ("gauss", "simpson"))
     if "dry_run" in arguments:
         solving.dry_run(arguments, problem, None, f)
     else:

@@ -29,6 +29,8 @@ _PETSC_COMMON = (
         )
     ),
 )
+# So that one options file can serve an eigenproblem and a source problem.
+_HARMLESS = ("eps_nev", "eps_target", "eps_interval", "no_verify", "no_estimate", "f", "weight")
 # What users of other programs would try.
 _SYNONYMS = {
     **dict.fromkeys(("nev", "neig", "neigs", "modes", "nmodes"), "eps_nev"),
@@ -37,13 +39,28 @@ _SYNONYMS = {
     **dict.fromkeys(("order", "p"), "degree"),
     **dict.fromkeys(("o", "save"), "output"),
     **dict.fromkeys(("rhs", "source"), "f"),
-    **{"interval": "eps_interval", "boundary": "bc", "tolerance": "tol", "V": "potential"},
+    **dict.fromkeys(("eps", "nu"), "epsilon"),
+    "a": "diffusion",
+    "w": "weight",
+    "mask": "domain",
+    "nodes": "nodes_x",
+    "interval": "eps_interval",
+    "boundary": "bc",
+    "tolerance": "tol",
+    "V": "potential",
 }
 
 
 def is_petsc_flag(name: str) -> bool:
     """Whether the name has the look of one of PETSc's or SLEPc's."""
     return name in _PETSC_WORDS or name in _PETSC_COMMON or bool(_PETSC_CLASS.search(name))
+
+
+def is_harmless(name: str, value: str | None, command: Command) -> bool:
+    """Whether a flag of another command's could not have changed this one's answer."""
+    if name == "dim":
+        return value == str(command.dim)
+    return command.dim is not None and name in _HARMLESS
 
 
 def check_foreign(name: str, command: Command) -> None:

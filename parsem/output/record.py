@@ -5,6 +5,7 @@ import math
 import resource
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -105,8 +106,13 @@ def of_grid(grid: Grid) -> Record:
 
 def peak_memory_mib(comm: Comm) -> float:
     """The largest resident size that each rank has had, summed. Collective."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return float(total(comm, peak / 2 ** (20 if sys.platform == "darwin" else 10)))
+    try:  # getrusage would start from the size of the process that launched this one
+        status = Path("/proc/self/status").read_bytes()
+        kibibytes = float(status.partition(b"VmHWM:")[2].split()[0])
+    except (OSError, IndexError):
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        kibibytes = peak / (1024 if sys.platform == "darwin" else 1)
+    return float(total(comm, kibibytes / 1024))
 
 
 def plain(value: Any) -> Any:

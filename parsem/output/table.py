@@ -1,6 +1,7 @@
 """A run's record as text for people. Each part is left out where the record lacks its keys."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,10 +12,10 @@ Row = tuple[str, str]
 
 _SYMBOLS = {"potential": "V", "diffusion": "a", "weight": "w", "epsilon": "ε"}
 _MEASURES = {"IPR": "ipr", "length": "localisation_lengths", "at walls": "boundary_shares"}
+_OUTSIDE = "outside the domain"
 _LABEL_WIDTH = 10
 _LONGEST_VALUE = 300
 _DIGITS_OF_A_DOUBLE = 15
-_DIGITS_WITHOUT_ESTIMATE = 12
 
 
 def as_text(entries: Entries, body: str = "") -> str:
@@ -44,26 +45,33 @@ def columns(titles: Sequence[str], *cells: Sequence[str]) -> str:
     return "\n".join("".join(f"{c:>{width + 3}}" for c, width in row).rstrip() for row in rows)
 
 
-def significant(values: Sequence[float], errors: Sequence[float | None] | None) -> list[str]:
-    """Values aligned on their points, each so rounded that its error is under one last unit."""
-    if errors is None:
-        unit = max(map(abs, values), default=0.0) * 1e-15
-        errors = [max(abs(value) * 10.0**-_DIGITS_WITHOUT_ESTIMATE, unit) for value in values]
-    parts = [_rounded(v, e).partition(".") for v, e in zip(values, errors, strict=True)]
-    before, after = (max((len(part[side]) for part in parts), default=0) for side in (0, 2))
-    return [f"{whole:>{before}}{point + rest:<{after + 1}}" for whole, point, rest in parts]
+def significant(
+    values: Sequence[float], errors: Sequence[float | None] | None, digits: int = 12
+) -> list[str]:
+    """Values aligned on their points, each so rounded that its error is under one last unit.
+
+    A value without an error keeps `digits`, or fewer where it is tiny beside the others.
+    """
+    scale = max(map(abs, values), default=0.0)
+    texts = []
+    for value, error in zip(values, errors or [None] * len(values), strict=True):
+        usual = max(abs(value) * 10.0**-digits, scale * 1e-14)
+        texts.append(_rounded(value, usual if error is None else error, scale))
+    wholes = [len(re.split("[.e]", text)[0]) for text in texts]
+    shifted = [" " * (max(wholes) - n) + text for n, text in zip(wholes, texts, strict=True)]
+    width = max(map(len, shifted), default=0)
+    return [text.ljust(width) for text in shifted]
 
 
-def _rounded(value: float, error: float | None) -> str:
-    if error is None:
-        return f"{value:.1e}"
-    if not value and not error:
+def _rounded(value: float, error: float, scale: float) -> str:
+    """A value within its error of 0 is 0, unless the error is gross: then one digit stays."""
+    error = max(error, abs(value) * 10.0**-_DIGITS_OF_A_DOUBLE)
+    if not error:
         return "0"
-    last = math.ceil(math.log10(max(error, abs(value) * 10.0**-_DIGITS_OF_A_DOUBLE)))
-    if error >= abs(value) or not round(value, -last):
-        if error < 1e-3 or not value:
-            return f"{0:.{max(-last, 0)}f}" if -20 < last else "0"
-        return f"{value:.0e}"
+    last = math.ceil(math.log10(error))
+    if not round(value, -last) and (not value or error < 1e-3 * max(scale, 1)):
+        return f"{0:.{-last if -20 < last < 0 else 0}f}"
+    last = min(last, math.floor(math.log10(abs(value))))
     first = math.floor(math.log10(abs(round(value, -last))))
     if last > 0 or first < -5:
         return f"{round(value, -last):.{first - last}e}"
@@ -104,7 +112,9 @@ def _problem(problem: Entries) -> Iterator[Row]:
     if "cells_kept" in problem or "domain" in problem:
         cells = math.prod(problem["cells"])
         given = f"{problem['domain']}: " if "domain" in problem else ""
-        kept = f"{problem.get('cells_kept', cells):,} of {_by_axis(problem['cells'])} cells are kept"
+        kept = (
+            f"{problem.get('cells_kept', cells):,} of {_by_axis(problem['cells'])} cells are kept"
+        )
         yield "domain", f"{given}{kept}; a curved outline becomes a staircase"
     for axis, name in enumerate("xyz"[: problem["dim"]]):
         if path := files.get(f"nodes_{name}"):
@@ -153,7 +163,9 @@ def _eigenvalues(record: Entries) -> str:
     if errors is not None:
         table["est. error"] = list(map(_short, errors))
     if (true := record.get("true_errors")) is not None:
-        table["true error"] = [_short(true[k] if k < len(true) else None) for k in range(len(values))]
+        table["true error"] = [
+            _short(true[k] if k < len(true) else None) for k in range(len(values))
+        ]
     if "residuals" in record:
         table["residual"] = list(map(_short, record["residuals"]))
     if "centres" in record:
@@ -166,7 +178,7 @@ def _eigenvalues(record: Entries) -> str:
 def _coordinates(point: Sequence[float], record: Entries) -> Iterator[str]:
     """To a ten-thousandth of the box."""
     for x, (low, high) in zip(point, record["problem"]["box"], strict=True):
-        yield _rounded(x, (high - low) * 0.99e-4)
+        yield _rounded(x, (high - low) * 0.99e-4, high - low)
 
 
 def _counts(record: Entries) -> str:
@@ -180,16 +192,15 @@ def _probes(record: Entries) -> str:
     if not record.get("probe_points") or not record.get("probes"):
         return ""
 
-    def shown(value: float | None) -> str:
-        return "outside the domain" if value is None else f"{value:.12g}"
-
     names = [f"u({', '.join(f'{x:.10g}' for x in point)})" for point in record["probe_points"]]
     probes = record["probes"]
     if not isinstance(probes[0], list):
-        return "\n".join(f"{name} = {shown(u)}" for name, u in zip(names, probes, strict=True))
+        shown = (_OUTSIDE if u is None else f"{u:.12g}" for u in probes)
+        return "\n".join(f"{name} = {u}" for name, u in zip(names, shown, strict=True))
     if not probes[0]:
         return ""
-    return columns(["index", *names], _labels(record), *(list(map(shown, u)) for u in probes))
+    by_point = ([_OUTSIDE] * len(u) if None in u else significant(u, None, 10) for u in probes)
+    return columns(["index", *names], _labels(record), *by_point)
 
 
 def _findings(record: Entries) -> Iterator[Row]:
@@ -210,7 +221,10 @@ def _findings(record: Entries) -> Iterator[Row]:
         norms = f"L2 error {record['l2_error']:.3e}, max error {record['max_error']:.3e}"
         yield "exact", norms + whose
     if "tolerance" in record:
-        yield "tolerance", f"{record['tolerance']:g} {'met' if record['tolerance_met'] else 'NOT met'}"
+        yield (
+            "tolerance",
+            f"{record['tolerance']:g} {'met' if record['tolerance_met'] else 'NOT met'}",
+        )
     for note in record.get("notes", ()):
         yield "note", note
 

@@ -4,15 +4,16 @@ import sys
 
 import numpy as np
 
-from parsem.parallel.petsc import MPI, PETSc, SLEPc, has_package
 from parsem.version import __version__
 
-_PACKAGES = ("mumps", "hypre", "suitesparse", "superlu_dist", "metis", "parmetis", "ptscotch")
+PETSC_PACKAGES = ("mumps", "hypre", "suitesparse", "superlu_dist", "metis", "parmetis", "ptscotch")
 _NAMES = {"petsc": "PETSc", "slepc": "SLEPc", "mpi": "MPI", "numpy": "NumPy", "python": "Python"}
 
 
 def versions() -> dict[str, str]:
     """By the library's name in lower case."""
+    from parsem.parallel.petsc import MPI, PETSc, SLEPc  # importing them starts them
+
     vendor, release = MPI.get_vendor()
     return {
         "parsem": __version__,
@@ -24,17 +25,14 @@ def versions() -> dict[str, str]:
     }
 
 
-def packages() -> list[str]:
-    """PETSc's external solvers and orderings that are there and not switched off."""
-    return [name for name in _PACKAGES if has_package(name)]
-
-
 def version_text() -> str:
     """What -version prints."""
+    from parsem.parallel.petsc import PETSc, has_package
+
     rows = {_NAMES.get(name, name): version for name, version in versions().items()}
     rows["PETSc"] += f" (real, double precision, {np.iinfo(PETSc.IntType).bits}-bit indices)"
-    rows["solvers"] = ", ".join(["PETSc's own", *packages()])
-    if missing := [name for name in _PACKAGES[:2] if not has_package(name)]:
+    rows["solvers"] = ", ".join(["PETSc's own", *filter(has_package, PETSC_PACKAGES)])
+    if missing := [name for name in PETSC_PACKAGES[:2] if not has_package(name)]:
         rows["solvers"] += f"; no {' or '.join(missing)}"
     return "\n".join(f"{name} {text}" for name, text in rows.items())
 
