@@ -70,6 +70,9 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
         elif not downwind:
             note = f"the layer at x = {rough.layer.place:.6g} is smeared; try the shishkin mesh"
             solution = replace(solution, report=replace(solution.report, notes=(note,)))
+    elif method == "fd" and recipe.scheme == "central":
+        if message := oscillation.zigzag_warning(solution, layers):
+            warn(comm, message)
     if rounding > _NOTICEABLE_ROUNDING:
         cure = "use fewer cells, of higher degree" if solution.report.unknowns > 10_000 else ""
         warn(

@@ -70,6 +70,26 @@ def shows(solution: Field, coarse: Coarse) -> bool:
     return bool(abs(bends[0]) > (1e-6 if zigzags else 0.2) * max(size, abs(u).max()))
 
 
+def zigzag_warning(solution: Field, layers: Sequence[Layer]) -> str | None:
+    """Central differences can oscillate beyond a resolved layer, where the steps grow. Collective.
+
+    Their formula then leans on the short side, which is downstream.
+    """
+    axis = solution.grid.axes[0]
+    for layer in layers:
+        edge = int(np.searchsorted(axis.nodes, layer.place + layer.direction * layer.reach(40)))
+        u = solution(axis.nodes[max(edge - 8, 0) : edge + 8])
+        steps = np.diff(u)
+        turns = np.where(steps[1:] * steps[:-1] < 0, np.minimum(abs(steps[1:]), abs(steps[:-1])), 0)
+        height = np.minimum(turns[1:], turns[:-1]).max(initial=0)
+        if height and height > 0.05 * abs(solution(np.linspace(*solution.grid.box[0], 33))).max():
+            return (
+                f"the solution oscillates beyond the layer at x = {layer.place:.6g}, where the "
+                "grid becomes too coarse for central differences; use the upwind scheme, or p1"
+            )
+    return None
+
+
 def oscillation_warning(coarse: Coarse, method: str, mesh: str) -> str:
     """The cause and the cures."""
     cures = ["more cells" if mesh != "uniform" else "the shishkin or geometric mesh"]
