@@ -1,6 +1,7 @@
 """The operator −∇·(a∇u) + Vu with its weight w, its walls and its domain."""
 
 import copy
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 
 from parsem.arrays import Bools
 from parsem.errors import InputError
-from parsem.model.boundary import Condition, Dirichlet, Periodic, side_name, walls_of
+from parsem.model.boundary import CUT, Condition, Dirichlet, Periodic, side_name, walls_of
 from parsem.model.coefficients import (
     Coefficient,
     as_coefficient,
@@ -69,6 +70,26 @@ def altered(operator: AnyOperator, **validated: Any) -> AnyOperator:
 def is_periodic(operator: Operator, axis: int) -> bool:
     """Whether the ends of this axis are joined."""
     return isinstance(operator.boundary[side_name(axis, 0)], Periodic)
+
+
+def is_pinched(operator: Operator) -> bool:
+    """Whether kept cells meet only at a corner or an edge, where no Dirichlet wall parts them."""
+    if operator.domain is None or isinstance(operator.boundary[CUT], Dirichlet):
+        return False
+    axes = range(operator.grid.dim)
+    kept = np.pad(operator.domain, [(0, int(is_periodic(operator, a))) for a in axes], "wrap")
+    for count in range(2, len(axes) + 1):
+        for across in itertools.combinations(axes, count):
+            # The cells around each corner or edge, so ordered that k lies opposite −1 − k.
+            around = np.array(
+                [
+                    np.moveaxis(kept, across, range(count))[corner]
+                    for corner in itertools.product((slice(-1), slice(1, None)), repeat=count)
+                ]
+            )
+            if np.any((around & around[::-1]).any(axis=0) & (around.sum(axis=0) == 2)):
+                return True
+    return False
 
 
 def _positive(value: Any, grid: Grid, name: str) -> Coefficient:

@@ -1,21 +1,20 @@
 """Keep ranks together: shared numbers, shared errors, and warnings that are given once."""
 
 import sys
-import time
-import traceback
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parsem.errors import InputError, ParsemWarning, SolverError
+from parsem.parallel.failure import no_rank_left_waiting as no_rank_left_waiting
+from parsem.parallel.failure import portable
 from parsem.parallel.petsc import MPI, Comm
 
-_PATIENCE_SECONDS = 3.0
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -52,62 +51,27 @@ def together(comm: Comm) -> Iterator[None]:
     first = total(comm, comm.size if failure is None else comm.rank, MPI.MIN)
     if first == comm.size:
         return
-    kind, message = comm.bcast(_portable(failure) if failure else None, root=first)
+    kind, message = comm.bcast(portable(failure) if failure else None, root=first)
     if comm.rank == first and isinstance(failure, InputError | SolverError):
         raise failure
     raise kind(message) from failure
 
 
-def _portable(error: BaseException) -> tuple[type[Exception], str]:
-    if isinstance(error, InputError):
-        return InputError, str(error)
-    if isinstance(error, MemoryError):
-        return SolverError, "a rank ran out of memory; use fewer unknowns or more machines"
-    if isinstance(error, SolverError):
-        return SolverError, str(error)
-    return SolverError, f"{type(error).__name__}: {' '.join(str(error).split())}"
-
-
-@contextmanager
-def no_rank_left_waiting(comm: Comm) -> Iterator[None]:
-    """Let an error pass if all ranks have one. A rank that fails alone ends the whole run."""
+def check_same(comm: Comm, name: str, *values: Any) -> None:
+    """Refuse an input that differs between ranks: arrays, or values with a faithful repr."""
     if comm.size == 1:
-        yield
         return
-    channel = _failure_channel(comm)
-    try:
-        yield
-    except Exception as error:
-        if getattr(error, "reached_all_ranks", False):
-            raise
-        meeting = channel.Ibarrier()
-        # Staggered, so that only one of several failing ranks speaks.
-        deadline = time.monotonic() + _PATIENCE_SECONDS * (1 + comm.rank / comm.size)
-        while not meeting.Test():
-            if time.monotonic() > deadline:
-                _abort(error)
-            time.sleep(0.001)
-        error.reached_all_ranks = True  # type: ignore[attr-defined]
-        raise
-
-
-def _abort(error: Exception) -> None:
-    if not isinstance(error, InputError | SolverError | MemoryError):
-        traceback.print_exception(error)
-    print(f"parsem: error: {_portable(error)[1]}", file=sys.stderr, flush=True)
-    MPI.COMM_WORLD.Abort(2 if isinstance(error, InputError) else 1)
-
-
-@cache
-def _channel_key() -> int:
-    return int(MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, channel: channel.Free()))
-
-
-def _failure_channel(comm: Comm) -> Comm:
-    """One duplicate per communicator, freed with it, on which no other message travels."""
-    if comm.Get_attr(_channel_key()) is None:
-        comm.Set_attr(_channel_key(), comm.Dup())
-    return comm.Get_attr(_channel_key())
+    checksum = 0
+    for value in values:
+        is_array = isinstance(value, np.ndarray)
+        content = np.ascontiguousarray(value).data if is_array else repr(value).encode()
+        checksum = zlib.crc32(content, checksum)
+    highest, minus_lowest = total(comm, np.array([checksum, -checksum], dtype=np.int64), MPI.MAX)
+    if highest != -minus_lowest:
+        raise InputError(
+            f"{name} differs between the ranks, which solve one problem together; give all the "
+            "same (seed it, or broadcast it), or pass comm=MPI.COMM_SELF for a problem on each"
+        )
 
 
 def warn(comm: Comm, message: str) -> None:

@@ -1,8 +1,10 @@
 """MPI, PETSc and SLEPc, started. Every other module takes them from here."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
+from parsem.errors import InputError
 from parsem.parallel.startup import start
 
 start()
@@ -23,17 +25,33 @@ _Object = TypeVar("_Object")
 class Scope(ExitStack):
     """Destroys PETSc objects on all ranks at the same moment, as garbage collection would not."""
 
+    # The number of ranks under each open `no_rank_left_waiting`, and its check of an error.
+    guards: ClassVar[list[tuple[int, Callable[[Exception], None]]]] = []
+    _ranks = 1
+
     def own(self, petsc_object: _Object) -> _Object:
         """Destroy the object when the scope ends."""
-        self.callback(petsc_object.destroy)  # type: ignore[attr-defined]
+        owned: Any = petsc_object
+        self.callback(owned.destroy)
+        if self._ranks == 1 and self.guards and self.guards[-1][0] > 1 and owned:
+            self._ranks = owned.comm.size
         return petsc_object
+
+    def __exit__(self, kind: Any, error: Any, trace: Any) -> Any:
+        # Destruction is collective: a rank that has failed alone would wait in it for ever.
+        if isinstance(error, Exception) and self.guards and self.guards[-1][0] == self._ranks:
+            self.guards[-1][1](error)
+        return super().__exit__(kind, error, trace)
 
 
 def as_comm(comm: Comm | None) -> Comm:
     """An mpi4py communicator from one of mpi4py's or PETSc's; None is the world."""
     if comm is None:
         return MPI.COMM_WORLD
-    return comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
+    comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise InputError("comm must be a communicator of mpi4py or PETSc that this rank is in")
+    return comm
 
 
 def has_package(name: str) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from parsem.errors import InputError, SolverError
-from parsem.parallel.collective import no_rank_left_waiting, warn
+from parsem.parallel.collective import warn
+from parsem.parallel.failure import no_rank_left_waiting
 from parsem.parallel.options import given, inserted, was_used
 from parsem.parallel.petsc import PETSc
 from parsem.parallel.threads import single_threaded
@@ -20,17 +21,14 @@ _BAD_OPTIONS = (56, 62, 63, 73, 75, 83, 86, 92, 95)
 @contextmanager
 def session(settings: Settings) -> Iterator[None]:
     """The settings' options are in the database inside, and gone afterwards."""
+    options: dict[str, str] = {}
     with (
-        no_rank_left_waiting(settings.comm),
+        no_rank_left_waiting(settings.comm, lambda error: _explained(error, options)),
         single_threaded(),
         inserted(settings.options, settings.prefix) as added,
     ):
-        try:
-            yield
-        except PETSc.Error as error:
-            raise _translated(error, solver_options(settings)) from error
-        except MemoryError as error:
-            raise SolverError("out of memory; use fewer unknowns or more machines") from error
+        options = solver_options(settings)
+        yield
         if unused := [name for name in added if not was_used(name)]:
             warn(
                 settings.comm, f"no solver used the option {', '.join(unused)}; check the spelling"
@@ -42,8 +40,12 @@ def solver_options(settings: Settings) -> dict[str, str]:
     return {k: v for k, v in given(settings.prefix).items() if k.startswith(SOLVER_FLAGS)}
 
 
-def _translated(error: Exception, options: dict[str, str]) -> Exception:
-    """PETSc's message is a traceback, which ends with the cause."""
+def _explained(error: Exception, options: dict[str, str]) -> Exception:
+    """The error in parsem's words. PETSc's message is a traceback, which ends with the cause."""
+    if isinstance(error, MemoryError):
+        return SolverError("out of memory; use fewer unknowns or more machines")
+    if not isinstance(error, PETSc.Error):
+        return error
     lines = [re.sub(r"^\[\d+\] ", "", line).strip() for line in str(error).splitlines()[1:]]
     causes = [line for line in lines if line and not re.match(r"\S+\(\) (at|line) ", line)]
     cause = re.sub(r"\s*See https?://\S+( for [\w ]+)?\.?", "", " ".join(causes[-2:])).rstrip(". ")
