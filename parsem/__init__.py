@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 from parsem.version import __version__
 
 if TYPE_CHECKING:
+    from parsem.api.convection import ConvectionDiffusion as ConvectionDiffusion
+    from parsem.api.convergence import Convergence as Convergence
+    from parsem.api.convergence import convergence as convergence
     from parsem.api.problem import Problem as Problem
     from parsem.errors import InputError as InputError
     from parsem.errors import ParsemWarning as ParsemWarning
@@ -25,11 +28,16 @@ if TYPE_CHECKING:
     from parsem.model.random_fields import Normal as Normal
     from parsem.model.random_fields import Uniform as Uniform
     from parsem.model.samples import Samples as Samples
+    from parsem.output.plots import plot as plot
+    from parsem.output.store import load as load
+    from parsem.output.store import save as save
     from parsem.results.field import Field as Field
     from parsem.results.field import Solution as Solution
     from parsem.results.modes import Modes as Modes
 
 _EXPORTS = {
+    "api.convection": ("ConvectionDiffusion",),
+    "api.convergence": ("Convergence", "convergence"),
     "api.problem": ("Problem",),
     "errors": ("InputError", "ParsemWarning", "SolverError", "ToleranceError"),
     "model.boundary": ("Dirichlet", "Neumann", "Periodic", "Robin"),
@@ -37,6 +45,8 @@ _EXPORTS = {
     "model.grid": ("Grid",),
     "model.random_fields": ("Bernoulli", "Normal", "Uniform"),
     "model.samples": ("Samples",),
+    "output.plots": ("plot",),
+    "output.store": ("load", "save"),
     "results.field": ("Field", "Solution"),
     "results.modes": ("Modes",),
 }

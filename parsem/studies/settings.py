@@ -21,6 +21,7 @@ class Settings:
         verify: count the eigenvalues, and find any that are missing.
         estimate: estimate the eigenvalues' errors.
         spaces: where problems that differ only in the potential keep what they share.
+        load: the rule for f with Hermite elements.
     """
 
     comm: Comm
@@ -31,6 +32,7 @@ class Settings:
     verify: bool = True
     estimate: bool = True
     spaces: dict[Hashable, Space] | None = None
+    load: str = "gauss"
 
     def __post_init__(self) -> None:
         if self.method == "hp":

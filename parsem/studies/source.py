@@ -3,9 +3,9 @@
 from parsem.arrays import Floats
 from parsem.discretisation.assembly import assemble_vector, element_products
 from parsem.discretisation.dirichlet import dirichlet_lift
-from parsem.discretisation.forms import Forms, load_terms
+from parsem.discretisation.forms import Forms
 from parsem.discretisation.space import Space
-from parsem.discretisation.terms import Integral, element_loads
+from parsem.discretisation.terms import Integral
 from parsem.errors import InputError
 from parsem.model.boundary import CUT, Dirichlet, Neumann, Robin
 from parsem.model.coefficients import Coefficient
@@ -17,7 +17,7 @@ from parsem.results.field import Solution
 from parsem.solvers.linear import solve_directly
 from parsem.solvers.packages import with_enough_workspace
 from parsem.solvers.pencil import assemble_pencil
-from parsem.studies.methods import method_forms, method_space
+from parsem.studies.methods import method_forms, method_loads, method_space
 from parsem.studies.planning import checked_plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
@@ -34,7 +34,7 @@ def solve(
     _refuse_pure_neumann(space, forms)
     with Scope() as scope:
         with watch.phase("assembly"):
-            rhs, lift = load_vector(operator, f, space, forms)
+            rhs, lift = load_vector(operator, f, space, forms, settings.method, settings.load)
             scope.own(rhs)
         pencil = assemble_pencil(scope, space, forms, settings.prefix, watch)
         rhs.array[:] *= pencil.scale
@@ -49,10 +49,15 @@ def solve(
 
 
 def load_vector(
-    operator: Operator, f: Coefficient, space: Space, forms: Forms
+    operator: Operator,
+    f: Coefficient,
+    space: Space,
+    forms: Forms,
+    method: str = "spectral",
+    load: str = "gauss",
 ) -> tuple[Vec, Floats | None]:
     """F less the Dirichlet data's share, which the caller destroys, and the lift of that data."""
-    loads = element_loads(space, load_terms(operator, space.block, f))
+    loads = method_loads(operator, space, f, method, load)
     lift = dirichlet_lift(operator, space)
     if lift is not None:
         loads -= element_products(space, forms.A, lift)
