@@ -233,6 +233,20 @@ def test_samples_in_1d():
         assert read_samples(name, dim=1).over([(0, 1)])(0.3) == pytest.approx(0.027)
 
 
+def test_header_says_which_column_is_which():
+    rows = [(x * y**2, y, x) for y in (0, 0.5, 2) for x in (0.1, 1, 2, 3)]
+    np.savetxt("plane.csv", rows, delimiter=",", header="V,Y (nm),X (nm)", comments="")
+    assert read_samples("plane.csv", dim=2)(2.5, 1.5) == pytest.approx(2.5 * 1.5**2)
+    Path("line.csv").write_text("V,x\n1,-1\n0,0\n4,2\n")
+    assert read_samples("line.csv", dim=1)(1.5) == pytest.approx(2.25)
+    Path("unnamed.csv").write_text("1.0,-1.0\n0.0,0.0\n4.0,2.0\n")
+    with pytest.raises(InputError, match="put x first"):
+        read_samples("unnamed.csv", dim=1)
+    Path("alone.csv").write_text("x\n0.1\n0.2\n")
+    with pytest.raises(InputError, match="add a column of values"):
+        read_samples("alone.csv", dim=1)
+
+
 def test_list_of_points_is_never_taken_for_cells():
     points = [(x, y, x * y**2) for y in (0, 0.5, 2) for x in (0.1, 1, 2)]
     np.savetxt("points.txt", points)

@@ -229,7 +229,7 @@ class _Parser:
         if not near or near[0].lower() != name.lower():
             near = self.run_together(name, values, called) or near
         if called:
-            cure = f"did you mean {near[0]}?" if near else "docs/input.md lists the functions"
+            cure = f"did you mean {near[0]}?" if near else "docs/formulas.md lists the functions"
             self.refuse(f"unknown function {quoted(name)}: {cure}")
         cure = f"define it with -set {name[:40]}=VALUE (constants= in Python)"
         guess = f"did you mean {near[0]}? If not, " if near else ""

@@ -13,6 +13,8 @@ from parsem.errors import InputError, SolverError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+unfinished: set[Path] = set()  # for a signal handler to remove
+
 
 @contextlib.contextmanager
 def atomic(path: FilePath) -> Iterator[Path]:
@@ -26,6 +28,7 @@ def atomic(path: FilePath) -> Iterator[Path]:
             return
         target = _target(path)
         temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+        unfinished.add(temporary)
         try:
             temporary.touch(exist_ok=False)
             yield temporary
@@ -36,6 +39,7 @@ def atomic(path: FilePath) -> Iterator[Path]:
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+            unfinished.discard(temporary)
 
 
 @contextlib.contextmanager

@@ -57,7 +57,12 @@ def write(figure: Figure, path: FilePath) -> None:
     """Save atomically, in the format that the extension names."""
     suffix = extension(path, _METADATA)
     with atomic(path) as temporary, require("matplotlib", "a picture").rc_context(_SAVING):
-        figure.savefig(temporary, format=suffix[1:], dpi=_DOTS_PER_INCH, metadata=_METADATA[suffix])
+        _save(figure, temporary, suffix, _DOTS_PER_INCH)
+
+
+def _save(figure: Figure, target: Any, suffix: str, dpi: int) -> None:
+    trimmed = {"bbox_inches": "tight", "pad_inches": 0.06}
+    figure.savefig(target, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix], **trimmed)
 
 
 def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
@@ -70,7 +75,7 @@ def new_figure(width: float, height: float, layout: str = "constrained") -> Figu
 
 def _png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=100)
+    _save(figure, stream, ".png", 100)
     return stream.getvalue()
 
 
@@ -101,7 +106,11 @@ def colour_scale(values: Floats) -> tuple[str, tuple[float, float]]:
     """A diverging map centred on 0 for values of both signs, else a sequential one."""
     low, high = finite_range(values)
     top = max(-low, high)
-    return (SIGNED, (-top, top)) if min(-low, high) > 0.02 * top else (POSITIVE, (low, high))
+    if min(-low, high) > 0.02 * top:
+        return SIGNED, (-top, top)
+    # The centres of the pixels just miss a wall's 0.
+    low, high = (0.0 if abs(end) < 0.02 * top else end for end in (low, high))
+    return POSITIVE, (low, high)
 
 
 def finite_range(values: Floats) -> tuple[float, float]:

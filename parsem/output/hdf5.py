@@ -4,12 +4,8 @@ On each element, u = Σ legendre[field, element along x, …, i, …] · L_i(ξ)
 docs/files.md states the layout. Whatever is written here must stay readable for ever.
 """
 
-import json
 import math
-import platform
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,23 +13,21 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.discretisation.blocks import Block, partition
 from parsem.elements import tensor
-from parsem.errors import InputError
 from parsem.model.coefficients import as_coefficient
 from parsem.model.grid import Grid
-from parsem.model.operator import Operator, altered
-from parsem.optional import require
-from parsem.output import hdf5_problem
+from parsem.model.operator import altered
+from parsem.output import hdf5_file, hdf5_problem
 from parsem.output.atomic import FilePath
-from parsem.output.hdf5_problem import Group
+from parsem.output.hdf5_file import Group, write_attributes
 from parsem.output.streams import Tile, moved, sink, tiles
+from parsem.output.versions import versions
 from parsem.parallel.collective import together
-from parsem.parallel.petsc import MPI, Comm, PETSc, SLEPc
+from parsem.parallel.petsc import Comm
 from parsem.results.field import Solution
 from parsem.results.modes import Modes
 from parsem.results.report import Report
-from parsem.version import __version__
 
-FORMAT, FORMAT_VERSION = "parsem", 1
+_CHUNK_NUMBERS = 1 << 14
 _PER_MODE = {
     "values": "eigenvalues",
     "errors": "errors",
@@ -46,130 +40,81 @@ def write(result: Modes | Solution, path: FilePath, record: Mapping[str, Any] | 
     """Collective. The first rank writes, and holds one tile of the others' at a time."""
     block = result._block
     fields = result._coefficients if isinstance(result, Modes) else result._coefficients[None]
-    with sink(block.comm, path, _created) as out:
+    with sink(block.comm, path, hdf5_file.created) as out:
         out.write(_write_description, result, len(fields), record)
         out.collect(_write_tile, _legendre_tiles(block, fields))
 
 
 def read(path: FilePath, comm: Comm) -> Modes | Solution:
     """Collective. Each rank reads its own block of elements, and nothing of the others'."""
-    with together(comm), _opened(path) as file:
+    with together(comm), hdf5_file.opened(path) as file:
         problem, stored = hdf5_problem.read_problem(file["problem"]), file["result"]
         grid = hdf5_problem.read_grid(stored["grid"])
-        domain = getattr(problem, "domain", None)
-        block = partition(altered(Operator(grid), domain=domain), comm)
+        block = partition(altered(problem, grid=grid), comm)
         fields = _read_fields(stored["legendre"], block)
-        run = json.loads(file["run"].asstr()[()])
+        run = hdf5_file.read_json(file, "run")
         report = Report(
             *(run[key] for key in ("unknowns", "ranks", "method", "seconds", "solver")),
             notes=tuple(run["notes"]),
         )
         result: Modes | Solution
-        if stored.attrs["kind"] == "modes":
+        facts = hdf5_file.read_attributes(stored)
+        if facts["kind"] == "modes":
             lists: dict[str, Any] = {
                 ours: stored[name][()].reshape(len(fields)) if name in stored else None
                 for ours, name in _PER_MODE.items()
             }
-            complete = bool(stored.attrs["complete"])
+            complete = bool(facts["complete"])
             result = Modes(block, fields, problem, **lists, complete=complete, report=report)
         else:
             f = as_coefficient(hdf5_problem.read_coefficient(file["problem/f"]), grid, "f")
-            residual = float(stored.attrs["residual"])
-            error = float(stored.attrs["error"]) if "error" in stored.attrs else None
-            result = Solution(block, fields[0], problem, f, residual, report, error)
+            error = float(facts["error"]) if "error" in facts else None
+            result = Solution(block, fields[0], problem, f, float(facts["residual"]), report, error)
     return result
 
 
 def read_json(path: FilePath, name: str, comm: Comm) -> Any:
     """The JSON text `name` of a saved result, or None. Collective."""
-    with together(comm), _opened(path) as file:
-        content = json.loads(file[name].asstr()[()]) if name in file else None
+    with together(comm), hdf5_file.opened(path) as file:
+        content = hdf5_file.read_json(file, name) if name in file else None
     return content
-
-
-@contextmanager
-def _created(path: Path) -> Iterator[Group]:
-    # Through a Python file: HDF5's own takes locks, which many cluster file systems refuse.
-    with path.open("w+b") as stream, require("h5py", "writing HDF5").File(stream, "w") as file:
-        yield file
-
-
-@contextmanager
-def _opened(path: FilePath) -> Iterator[Group]:
-    """The file, if it is ours and not too new. Any failure to read it becomes one line."""
-    h5py = require("h5py", "reading a saved result")
-    foreign = InputError(f"{path} is not a result saved by parsem; make one with -output run.h5")
-    try:
-        stream = Path(path).expanduser().open("rb")  # noqa: SIM115 - closed below
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    with stream:
-        if stream.read(8) != b"\x89HDF\r\n\x1a\n":
-            raise foreign
-        try:
-            with h5py.File(stream, "r") as file:
-                if str(file.attrs.get("format")) != FORMAT:
-                    raise foreign
-                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} has format version {version}, but parsem {__version__} reads "
-                        f"only up to {FORMAT_VERSION}; upgrade parsem"
-                    )
-                try:
-                    yield file
-                except InputError as error:
-                    raise ValueError(str(error).partition(";")[0]) from error
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # HDF5 has many ways to fail on a damaged file
-            detail = "it is cut short" if "truncated" in str(error) else str(error)[:120]
-            raise InputError(
-                f"{path} is damaged ({' '.join(detail.split())}); copy or compute it again"
-            ) from error
 
 
 def _write_description(
     file: Group, result: Modes | Solution, fields: int, record: Mapping[str, Any] | None
 ) -> None:
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
     hdf5_problem.write_problem(file.create_group("problem"), result.problem)
     stored = file.create_group("result")
     hdf5_problem.write_grid(stored.create_group("grid"), result.grid)
     if isinstance(result, Modes):
-        stored.attrs.update(kind="modes", complete=np.uint8(result.complete))
+        write_attributes(stored, kind="modes", complete=np.uint8(result.complete))
         for ours, name in _PER_MODE.items():
             if getattr(result, ours) is not None:
-                stored[name] = getattr(result, ours)
+                hdf5_file.write_array(stored, name, getattr(result, ours))
     else:
         hdf5_problem.write_coefficient(file["problem"], "f", result.f, result.grid)
-        stored.attrs.update(kind="solution", residual=result.residual)
+        write_attributes(stored, kind="solution", residual=result.residual)
         if result.error is not None:
             stored.attrs["error"] = result.error
     for name, content in (
         ("run", vars(result.report)),
-        ("versions", _versions()),
+        ("versions", versions()),
         ("record", record),
     ):
         if content is not None:
-            file[name] = json.dumps(content, default=_plain)
-    stored.create_dataset("legendre", (fields, *result.grid.elements, *_sizes(result.grid)), "<f8")
+            hdf5_file.write_json(file, name, content)
+    shape = (fields, *result.grid.elements, *_sizes(result.grid))
+    checked = {"chunks": _chunk(result.grid), "fletcher32": True} if fields else {}
+    stored.create_dataset("legendre", shape, "<f8", **checked)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else str(value)
-
-
-def _versions() -> dict[str, str]:
-    return {
-        "parsem": __version__,
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
-        "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
-    }
+def _chunk(grid: Grid) -> tuple[int, ...]:
+    """A small box of whole elements, so that a rank reads little beyond its own block."""
+    counts = list(grid.elements)
+    while max(counts) > 1 and math.prod([*counts, *_sizes(grid)]) > _CHUNK_NUMBERS:
+        longest = counts.index(max(counts))
+        counts[longest] = (counts[longest] + 1) // 2
+    return (1, *counts, *_sizes(grid))
 
 
 def _sizes(grid: Grid) -> tuple[int, ...]:

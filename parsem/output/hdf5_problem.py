@@ -5,7 +5,6 @@ docs/files.md states the layout. Whatever is written here must stay readable for
 
 import dataclasses
 import json
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,20 @@ import numpy as np
 from parsem.errors import InputError
 from parsem.model.boundary import Dirichlet, Neumann, Periodic, Robin
 from parsem.model.coefficients import Coefficient, describe
+from parsem.model.convection import Convection
 from parsem.model.formula import Formula
 from parsem.model.grid import AXIS_NAMES, Grid, with_axes
 from parsem.model.operator import Operator
 from parsem.model.random_fields import RandomField, parse_random_field
 from parsem.model.samples import Samples
+from parsem.output.hdf5_file import Group, read_attributes, write_array, write_attributes
 from parsem.output.streams import tiles
 
-Group = Any
-
-_EQUATIONS: dict[str, type] = {"diffusion-reaction": Operator}
+# The class and the coefficients of each equation; a subclass stands before its base.
+_EQUATIONS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "convection-diffusion": (Convection, ("epsilon", "b", "c")),
+    "diffusion-reaction": (Operator, ("potential", "diffusion", "weight")),
+}
 _CONDITIONS = {"dirichlet": Dirichlet, "neumann": Neumann, "robin": Robin, "periodic": Periodic}
 
 
@@ -38,29 +41,31 @@ class UnsavedFunction:
         )
 
 
-def write_problem(group: Group, problem: Any) -> None:
+def write_problem(group: Group, problem: Operator) -> None:
     """Each field of the problem under its own name."""
-    group.attrs["equation"] = _name_in(_EQUATIONS, problem)
+    equation = next(name for name, (kind, _) in _EQUATIONS.items() if isinstance(problem, kind))
+    write_attributes(group, equation=equation)
     write_grid(group.create_group("grid"), problem.grid)
     for side, condition in problem.boundary.items():
         wall = group.create_group(f"boundary/{side}")
-        wall.attrs["kind"] = _name_in(_CONDITIONS, condition)
+        kind = next(name for name, c in _CONDITIONS.items() if isinstance(condition, c))
+        write_attributes(wall, kind=kind)
         for datum in dataclasses.fields(condition):
             write_coefficient(wall, datum.name, getattr(condition, datum.name), problem.grid)
-    if getattr(problem, "domain", None) is not None:
-        group["domain"] = problem.domain.astype(np.uint8)
-    for name in _coefficient_names(problem):
+    if problem.domain is not None:
+        write_array(group, "domain", problem.domain.astype(np.uint8))
+    for name in _EQUATIONS[equation][1]:
         write_coefficient(group, name, getattr(problem, name), problem.grid)
 
 
 def read_problem(group: Group) -> Any:
     """The problem, validated as if it were posed anew."""
-    equation = _EQUATIONS[group.attrs["equation"]]
-    given = {name: read_coefficient(group[name]) for name in _coefficient_names(equation)}
+    equation, names = _EQUATIONS[read_attributes(group)["equation"]]
+    given = {name: read_coefficient(group[name]) for name in names}
     if "domain" in group:
         given["domain"] = group["domain"][()]
     walls = {
-        side: _CONDITIONS[wall.attrs["kind"]](
+        side: _CONDITIONS[read_attributes(wall)["kind"]](
             **{name: read_coefficient(datum) for name, datum in wall.items()}
         )
         for side, wall in group["boundary"].items()
@@ -68,21 +73,12 @@ def read_problem(group: Group) -> Any:
     return equation(read_grid(group["grid"]), boundary=walls, **given)
 
 
-def _name_in(kinds: Mapping[str, type], value: Any) -> str:
-    return next(name for name, kind in kinds.items() if isinstance(value, kind))
-
-
-def _coefficient_names(problem: Any) -> list[str]:
-    names = [field.name for field in dataclasses.fields(problem)]
-    return [name for name in names if name not in ("grid", "boundary", "domain")]
-
-
 def write_grid(group: Group, grid: Grid) -> None:
     """For each axis, the boundaries of its cells and of its elements, and the degrees."""
     for name, axis, cuts in zip(AXIS_NAMES, grid.axes, grid.cell_nodes, strict=False):
-        group[f"{name}/cell_nodes"] = cuts
-        group[f"{name}/nodes"] = axis.nodes
-        group[f"{name}/degrees"] = axis.degrees.astype(np.int32)
+        write_array(group, f"{name}/cell_nodes", cuts)
+        write_array(group, f"{name}/nodes", axis.nodes)
+        write_array(group, f"{name}/degrees", axis.degrees.astype(np.int32))
 
 
 def read_grid(group: Group) -> Grid:
@@ -104,27 +100,30 @@ def write_coefficient(parent: Group, name: str, coefficient: Coefficient, grid: 
         attributes = {"kind": "formula", "text": coefficient.text, "constants": constants}
     elif isinstance(coefficient, np.ndarray):
         attributes = {"kind": "cells"}
-        group["values"] = coefficient
+        write_array(group, "values", coefficient)
     elif isinstance(coefficient, RandomField):
         # The seed is text because it may have any number of digits.
         attributes = {"kind": "random", "text": str(coefficient), "seed": str(coefficient.seed)}
-        values = group.create_dataset("values", grid.cells, float)
+        values = group.create_dataset("values", grid.cells, float, fletcher32=True)
         for tile in tiles(grid.cells):
             values[tile] = coefficient.values(grid.cells, tile)
     elif isinstance(coefficient, Samples):
         at = coefficient.at if isinstance(coefficient.at, str) else "positions"
         attributes = {"kind": "samples", "degree": coefficient.degree, "at": at}
-        group["values"], group["box"] = coefficient.values, coefficient.box
+        arrays: dict[str, Any] = {"values": coefficient.values, "box": coefficient.box}
         if at == "positions":
-            group.update(zip(AXIS_NAMES, coefficient.at, strict=False))
+            arrays.update(zip(AXIS_NAMES, coefficient.at, strict=False))
+        for key, array in arrays.items():
+            write_array(group, key, array)
     else:
-        attributes = {"kind": "function", "name": describe(coefficient).split(maxsplit=2)[2]}
-    group.attrs.update(attributes)
+        called = describe(coefficient).removeprefix("the function ")
+        attributes = {"kind": "function", "name": called}
+    write_attributes(group, **attributes)
 
 
 def read_coefficient(group: Group) -> Any:
     """The reverse of `write_coefficient`. Formulas are parsed again, never run as code."""
-    attributes = group.attrs
+    attributes = read_attributes(group)
     match attributes["kind"]:
         case "number":
             return float(attributes["value"])

@@ -1,6 +1,7 @@
 """Pictures made of curves: 1D modes and solutions, close-ups of thin layers, and the spectrum."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from parsem.output.figures import ACCENT, LINE, Axes, Figure, finite_range, new_
 from parsem.output.sampling import Layer
 
 _LABEL_INCHES = 0.19
+_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")  # grey is the potential's
 
 
 def modes_over_potential(
@@ -25,21 +27,29 @@ def modes_over_potential(
     figure = new_figure(6.8, inches)
     axes = figure.subplots()
     V_low, V_high = finite_range(potential[1])
-    amplitude, bottom, top = _energy_window(energies, V_low)
-    if V_low < V_high or V_low != 0:
+    known = bool(np.isfinite(potential[1]).any())
+    shapes = np.array([mode / (max(np.abs(finite_range(mode))) or 1) for mode in modes])
+    amplitude, bottom, top = _energy_window(energies, V_low if known else energies[0], shapes)
+    if known and (V_low < V_high or V_low != 0):
         clipped = np.clip(potential[1], 2 * bottom - top, 2 * top - bottom)
         axes.fill_between(potential[0], clipped, 2 * bottom - top, color="0.92", linewidth=0)
-        axes.plot(potential[0], clipped, color="0.45", linewidth=0.8)
+        axes.plot(potential[0], clipped, color="0.6", linewidth=0.7)
         axes.set_ylabel(f"{potential_name}, and each mode at its $\\lambda$")
     else:
         axes.set_ylabel("each mode at its $\\lambda$")
     heights = _kept_apart((energies - bottom) / (top - bottom), _LABEL_INCHES / (inches - 0.6))
-    for k, (mode, energy, label) in enumerate(zip(modes, energies, labels, strict=True)):
-        colour = f"C{k % 10}"
-        curve = energy + amplitude * mode / (max(np.abs(finite_range(mode))) or 1)
-        axes.axhline(energy, color=colour, linewidth=0.4, alpha=0.6)
+    dashed = False
+    for k, (shape, energy, label) in enumerate(zip(shapes, energies, labels, strict=True)):
+        colour, curve = _COLOURS[k % len(_COLOURS)], energy + amplitude * shape
+        # The upper mode of a doublet would hide the lower.
+        twin = k > 0 and energy - energies[k - 1] < 0.1 * amplitude
+        dashed = twin and not dashed and _overlap(shape, shapes[k - 1]) > 0.5
+        axes.axhline(energy, color=colour, linewidth=0.5, alpha=0.8)
         axes.fill_between(x, curve, energy, color=colour, alpha=0.18, linewidth=0)
-        axes.plot(x, curve, color=colour, linewidth=1.1, label=label)
+        # Where a mode has died away, its thin base line is enough.
+        visible = np.convolve(abs(shape) > 2e-3, np.ones(9), "same") > 0
+        style = "--" if dashed else "-"
+        axes.plot(x, np.where(visible, curve, np.nan), style, color=colour, lw=1.2, label=label)
         axes.annotate(
             label,
             (1, (energy - bottom) / (top - bottom)),
@@ -54,26 +64,38 @@ def modes_over_potential(
     return figure
 
 
-def _energy_window(energies: Floats, floor: float) -> tuple[float, float, float]:
+def _overlap(first: Floats, second: Floats) -> float:
+    """1 for modes that fill the same place, 0 for those that lie apart."""
+    a, b = np.nan_to_num(abs(first)), np.nan_to_num(abs(second))
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
+
+
+def _energy_window(energies: Floats, floor: float, shapes: Floats) -> tuple[float, float, float]:
     """The height of a mode, and the bottom and top of the picture."""
     spread, depth = float(np.ptp(energies)), max(energies[0] - floor, 0)
     gaps = np.diff(energies)
     gaps = gaps[gaps > 0.02 * spread / len(energies)]
     if spread > 1e-3 * depth and spread > 1e-8 * abs(energies).max():
-        amplitude = max(0.45 * float(np.median(gaps)), spread / 60)
+        # Localised modes keep out of each other's way, however close their levels.
+        apart = np.median([_overlap(*pair) for pair in pairwise(shapes)]) < 0.2
+        amplitude = max(0.45 * float(np.median(gaps)), spread / (8 if apart else 60))
     else:  # one level, perhaps split by tunnelling
         amplitude = 0.4 * (depth or abs(energies[0]) or 1.0)
     # A well far deeper than the levels, such as −1/x, is cut off.
-    below = min(depth, max(spread, 3 * amplitude)) + 0.3 * amplitude
+    below = 0.3 * amplitude + (depth if depth <= max(spread, 3 * amplitude) else spread / 3)
     return amplitude, energies[0] - max(below, 1.3 * amplitude), energies[-1] + 1.5 * amplitude
 
 
 def _kept_apart(heights: Floats, gap: float) -> Floats:
     """Ascending heights in [0, 1], moved just enough to lie `gap` apart."""
     steps = gap * np.arange(len(heights))
-    raised = np.maximum.accumulate(heights - steps)
-    lowered = np.minimum.accumulate((heights - steps)[::-1])[::-1]
-    return np.asarray(np.clip((raised + lowered) / 2, 0, 1 - steps[-1]) + steps)
+    runs: list[list[float]] = []  # labels that touch move together, about their mean
+    for height in (heights - steps).tolist():
+        runs.append([height])
+        while len(runs) > 1 and np.mean(runs[-2]) > np.mean(runs[-1]):
+            runs[-2:] = [runs[-2] + runs[-1]]
+    levels = [np.mean(run) for run in runs for _ in run]
+    return np.asarray(np.clip(levels, 0, 1 - steps[-1]) + steps)
 
 
 def solution_curve(x: Floats, u: Floats, layers: Sequence[Layer]) -> Figure:

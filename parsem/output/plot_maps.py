@@ -15,6 +15,7 @@ from parsem.output.plot_lines import with_close_ups
 from parsem.output.sampling import Layer
 
 _MODE_SCALE = r"$u\,/\,\max|u|$"
+_FEW_TICKS = {"nbins": 4, "steps": [1, 2, 5, 10]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ def gallery(modes: Sequence[Plane], labels: Sequence[str], potential: Plane | No
     # Panels of equal area, whatever their shape, and never narrower than their title.
     side = float(np.clip(6.4 / math.sqrt(count), 1.3, 3.0))
     width = min(side / math.sqrt(aspect), 7.0, 7.0 / aspect)
+    width = min(width, max(8.0 / columns, 1.3))
     bars = 1 if potential is None else 2
     size = max(columns * max(width + 0.15, 1.3) + 0.7, 4.0), rows * (width * aspect + 0.36) + 1.2
     figure = new_figure(*size)
@@ -54,10 +56,9 @@ def gallery(modes: Sequence[Plane], labels: Sequence[str], potential: Plane | No
         axes.set_title(label, size="medium" if max(map(len, labels)) < 28 else "small")
     _colour_bar(foot, image, _MODE_SCALE, cax=scales[-2], orientation="horizontal")
     for place, axes in enumerate(panels[:count]):
-        if place == (rows - 1) * columns:
-            axes.set(xlabel="$x$", ylabel="$y$")
-        else:
-            axes.set(xticks=[], yticks=[])
+        axes.locator_params(**_FEW_TICKS)
+        axes.set(**{"xlabel": "$x$"} if place >= (rows - 1) * columns else {"xticks": []})
+        axes.set(**{"ylabel": "$y$"} if place % columns == 0 else {"yticks": []})
     return figure
 
 
@@ -92,7 +93,7 @@ def slices(modes: Sequence[Sequence[Plane]], labels: Sequence[str]) -> Figure:
     parts = top.subfigures(rows, columns, squeeze=False, wspace=0.04).flat
     for part, planes, label in zip(parts, modes, labels, strict=False):
         part.suptitle(label, size="medium")
-        for axes, plane in zip(part.subplots(1, 3), planes, strict=True):
+        for axes, plane in zip(_side_by_side(part, planes), planes, strict=True):
             image = _draw_mode(axes, plane, _height(planes))
             _name_plane(axes, plane)
     left, scale, right = foot.subplots(1, 3)
@@ -108,14 +109,24 @@ def solution_maps(planes: Sequence[Plane], layers: Sequence[Layer]) -> Figure:
     width = 2.3 if len(planes) > 1 else min(3.8 / math.sqrt(aspect), 7.0, 6.0 / aspect)
     lying = aspect < 0.4
     height = min(width * aspect, 6.0) + (1.6 if lying else 0.8)
-    figure, main = with_close_ups(max(len(planes) * (width + 0.6) + 1.0, 4.0), height, layers)
-    panels = main.subplots(1, len(planes), squeeze=False)[0]
+    figure, main = with_close_ups(max(len(planes) * (width + 0.6) + 1.3, 4.0), height, layers)
+    panels = _side_by_side(main, planes)
     colours, limits = figures.colour_scale(np.concatenate([p.values.ravel() for p in planes]))
     for axes, plane in zip(panels, planes, strict=True):
         image = draw_map(axes, plane.edges, plane.values, colours, limits)
         _name_plane(axes, plane)
-    _colour_bar(main, image, "$u$", ax=list(panels), location="bottom" if lying else "right")
+    if lying:
+        _colour_bar(main, image, "$u$", ax=list(panels), location="bottom")
+    else:  # exactly as high as the map
+        _colour_bar(main, image, "$u$", cax=axes.inset_axes((1 + 0.15 / width, 0, 0.15 / width, 1)))
     return figure
+
+
+def _side_by_side(figure: Figure, planes: Sequence[Plane]) -> Any:
+    """Axes for the planes, on one scale of length unless that would leave one too narrow."""
+    widths = np.array([np.ptp(plane.edges[0]) for plane in planes])
+    ratios = np.maximum(widths / widths.max(), 0.5)
+    return figure.subplots(1, len(planes), squeeze=False, width_ratios=ratios)[0]
 
 
 def _height(planes: Sequence[Plane]) -> float:
@@ -128,10 +139,11 @@ def _draw_mode(axes: Axes, plane: Plane, height: float) -> Any:
 
 def _name_plane(axes: Axes, plane: Plane) -> None:
     across, up = (AXIS_NAMES[a] for a in plane.axes)
+    axes.locator_params(**_FEW_TICKS)
     axes.set_xlabel(f"${across}$", labelpad=1)
     axes.set_ylabel(f"${up}$", labelpad=1)
     for a in set(range(len(plane.point))) - set(plane.axes):
-        axes.set_title(f"${AXIS_NAMES[a]} = {figures.typeset(plane.point[a], 4)}$", size="small")
+        axes.set_title(f"${AXIS_NAMES[a]} = {figures.typeset(plane.point[a], 3)}$", size="small")
 
 
 def _colour_bar(figure: Figure, image: Any, label: str, **placement: Any) -> None:

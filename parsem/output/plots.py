@@ -165,7 +165,7 @@ def _planes(block: Block, field: Floats, window: Sequence[Interval], pixels: int
     point = []
     if grid.dim == 3:
         point = [
-            0.0 if abs(x) < 1e-14 * (high - low) and low < 0 < high else min(max(x, low), high)
+            0.0 if abs(x) < 1e-14 * (high - low) and low <= 0 <= high else min(max(x, low), high)
             for x, (low, high) in zip(sampling.peak(block, field), window, strict=True)
         ]
     planes = []

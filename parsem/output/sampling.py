@@ -15,6 +15,7 @@ from parsem.discretisation.blocks import Block
 from parsem.elements import lobatto, tensor
 from parsem.model.coefficients import Coefficient, on_cells
 from parsem.model.grid import Axis
+from parsem.model.operator import Operator
 from parsem.parallel.collective import largest, total
 from parsem.parallel.petsc import MPI
 from parsem.results.evaluation import on_grid
@@ -24,6 +25,7 @@ Interval = tuple[float, float]
 _CURVE_POINTS = (1200, 12_000)
 _ENVELOPE_BINS = 1500
 _LAYER_WIDTHS_SHOWN = 8
+_CLIMBS = 4
 
 
 def points_along(axis: Axis, span: Interval, count: int, each: int = 1) -> Floats:
@@ -99,14 +101,33 @@ def peak(block: Block, field: Floats) -> list[float]:
         sizes = abs(tensor.apply(shapes, field[rows]))
         tops[rows] = sizes.reshape(len(sizes), -1).max(axis=1)
     level = largest(block.comm, tops) * (1 - 1e-6)
-    found = [([math.inf], [low for low, _ in block.grid.box])]
+    found = [([math.inf] * block.grid.dim, [low for low, _ in block.grid.box])]
     for row in np.flatnonzero(tops >= level)[:1]:
         rows = slice(row, row + 1)
         sizes = abs(tensor.apply(shapes, field[rows]))
         where = np.argmax(sizes >= level)
         coordinates = np.broadcast_arrays(*block.coordinates(points, rows))
         found.append((block.elements[row].tolist(), [float(x.flat[where]) for x in coordinates]))
-    return list(min(block.comm.allgather(min(found)))[1])
+    element, point = min(block.comm.allgather(min(found)))
+    reach = [
+        axis.widths[int(e)] / (len(x) - 1)
+        for axis, e, x in zip(block.grid.axes, element, points, strict=True)
+    ]
+    return _climbed(block, field, point, reach)
+
+
+def _climbed(block: Block, field: Floats, point: list[float], reach: list[float]) -> list[float]:
+    """The top of |u| within `reach` of the point, on ever finer grids. Ties go to the nearest."""
+    steps = np.array([0, -1, 1, -2, 2, -3, 3, -4, 4]) / 4
+    for level in range(_CLIMBS):
+        lists = [
+            np.clip(x + steps * distance / 4**level, *span)
+            for x, distance, span in zip(point, reach, block.grid.box, strict=True)
+        ]
+        sizes = np.nan_to_num(abs(values_on(block, [field], lists)[0]))
+        best = np.unravel_index(np.argmax(sizes >= sizes.max() * (1 - 1e-9)), sizes.shape)
+        point = [float(x[i]) for x, i in zip(lists, best, strict=True)]
+    return point
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +169,9 @@ def thin_layers(block: Block, field: Floats, point: Sequence[float]) -> Iterator
             previous = span[1]
 
 
-def coefficient_on(block: Block, coefficient: Coefficient, coordinates: Sequence[Any]) -> Floats:
+def coefficient_on(
+    block: Block | Operator, coefficient: Coefficient, coordinates: Sequence[Any]
+) -> Floats:
     """values[i, j, …] on a product of point lists, anywhere in the box; NaN outside the domain."""
     grid = block.grid
     lists = [np.atleast_1d(x) for x in coordinates]

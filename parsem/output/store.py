@@ -46,13 +46,7 @@ def save(
     *,
     samples: Counts = None,
 ) -> None:
-    """Write .h5 (all of it), .vtu (for ParaView), .npz or .csv, atomically. All ranks call.
-
-    Args:
-        record: anything that JSON can hold, to keep in an .h5 file.
-        samples: for .npz and .csv, the number of evenly spaced points along every axis, or along
-            each. Without it, the .csv of modes lists their eigenvalues.
-    """
+    """As `parsem.save`. An .h5 file also keeps `record`: anything that JSON can hold."""
     if not isinstance(result, Modes | Field):
         raise InputError(f"a {type(result).__name__} cannot be saved; give modes or a solution")
     block = result._block
@@ -78,7 +72,7 @@ def save(
 
 
 def load(path: FilePath, comm: Comm | None = None) -> Modes | Solution:
-    """The result in an .h5 file, spread over the ranks of `comm`, however many wrote it."""
+    """As `parsem.load`, but its problem is a plain description, without the methods to solve it."""
     return hdf5.read(path, as_comm(comm))
 
 

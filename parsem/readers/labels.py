@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.errors import InputError
-from parsem.readers.numerals import MISSING, Row, is_number, is_whole
+from parsem.readers.numerals import MISSING, Row, is_number, is_whole, shown
 
 _INDEX_NAMES = ("", "#", "i", "id", "idx", "index", "no", "no.", "nr", "row", "unnamed: 0")
-_BEGINS_AS_NUMBER = re.compile(r"[\W_]*[0-9]")
+_BEGINS_AS_NUMBER = re.compile(r"[\W_]*\d")
 
 
 def is_heading(fields: Sequence[str], width: int) -> bool:
@@ -21,6 +22,8 @@ def is_heading(fields: Sequence[str], width: int) -> bool:
         return False
     if not any(character.isalnum() for field in filled for character in field):
         return True  # a ruled line
+    if not any(map(is_number, filled)) and "-" in filled:  # units, with - for none
+        return any(_is_word(field) for n, field in zip(numeric, filled, strict=True) if not n)
     if len(filled) == width:
         words = [not n and _is_word(field) for n, field in zip(numeric, filled, strict=True)]
         return 2 * sum(words) > width
@@ -60,6 +63,42 @@ def without_index(
     also = f", and line {first.line} the columns" if body is not rows else ""
     notes.append(f"column {first.skipped + 1} numbers the rows{also}: not read as values")
     return names[1:], [Row(row.line, row.fields[1:] or [""], row.skipped + 1) for row in body]
+
+
+def without_remarks(
+    header: list[str], rows: list[Row], notes: list[str]
+) -> tuple[list[str], list[Row]]:
+    """Leave out named columns at either end that hold words and not one number."""
+
+    def holds_words(column: int) -> bool:
+        cells = (row.fields[column] for row in rows if row.fields[column : column + 1] > [""])
+        first = next(cells, None)
+        return first is not None and all(
+            _is_word(cell) and not is_number(cell) and not MISSING.fullmatch(cell)
+            for cell in chain([first], cells)
+        )
+
+    if len(rows) < 2 or len(header) < 2 or any(map(is_number, header)):
+        return header, rows
+    start, stop = 0, len(header)
+    while start < stop - 1 and holds_words(stop - 1):
+        stop -= 1
+    while start < stop - 1 and holds_words(start):
+        start += 1
+    if stop - start == len(header):
+        return header, rows
+    names = ", ".join(map(shown, header[:start] + header[stop:]))
+    notes.append(f"the words under {names} are not read")
+    return header[start:stop], [
+        Row(row.line, row.fields[start:stop] or [""], row.skipped + start) for row in rows
+    ]
+
+
+def check_title(line: int, title: str, notes: list[str]) -> None:
+    """Above a single column, nothing tells a title with a number from a value with a word."""
+    words = title.replace('"', "").split()
+    if any(is_number(word) and (len(words) < 3 or not is_whole(word)) for word in words):
+        notes.append(f"line {line}, {shown(title.strip())}, is read as a title and not as a value")
 
 
 def check_unmarked_labels(

@@ -15,7 +15,7 @@ from parsem.readers.text import decode_lines
 
 _NOT_NUMERIC = re.compile(r"""[^-+.,;|0-9eEdD\s"']""")
 _LABEL_LIKE = re.compile(r"[eEdD](?<![.,0-9].)")
-_NO_CONTENT = re.compile(r"""[,;|\s"']*""")
+_NO_CONTENT = re.compile(r"""[,;|\s"']*|\s*```\w*\s*""")
 _COMMENT = re.compile(r'\s*"?(#|%|!|//)')
 _REMARK = re.compile(r"\s(#|!|//|%\s*[A-Za-z])")
 
@@ -51,7 +51,10 @@ def parse_table(data: bytes, dim: int | None = None) -> Table:
     """The table in the bytes of a text file. `dim`, the problem's, settles some spellings."""
     every_line = decode_lines(data)
     _check_not_octave(every_line)
-    lines = _content(every_line)
+    return _table(every_line, _content(every_line), dim)
+
+
+def _table(every_line: Sequence[str], lines: Sequence[tuple[int, str]], dim: int | None) -> Table:
     numeric = [(number, line) for number, line in lines if _is_numeric(line)]
     if not numeric:
         numeric = _last_with_a_number(lines)
@@ -59,6 +62,9 @@ def parse_table(data: bytes, dim: int | None = None) -> Table:
     above = [line for number, line in lines if number < numeric[0][0]]
     separator = find_separator(numeric, above[-1] if above else "", dim, notes)
     rows = [Row(number, split(line, separator)) for number, line in lines]
+    if _is_wrapped(rows[len(above) :], lines[len(above) :]):
+        cells = [(row.line, " ".join(filter(None, row.fields))) for row in rows]
+        return _table(every_line, cells, dim)
     model = rows[len(above) : len(above) + 20]
     width = Counter(sum(map(bool, row.fields)) for row in model).most_common(1)[0][0]
 
@@ -68,14 +74,28 @@ def parse_table(data: bytes, dim: int | None = None) -> Table:
     headings, rows = _without_margins(rows[:start], rows[start:], separator)
     header = _header(headings, rows, separator)
     header, rows = labels.without_index(header, rows, notes)
+    header, rows = labels.without_remarks(header, rows, notes)
     rows = _rectangular(rows)
     if len(rows[0].fields) == 1:
-        _check_no_quoted_gap(every_line, rows)
+        _check_quoted_gaps(every_line, rows[0].line, lines[start - 1][1] if start else "", notes)
+        if start and lines[start - 1][0] == rows[0].line - 1:
+            labels.check_title(*lines[start - 1], notes)
     if separator == ",":
         _check_commas_only_separate(headings, rows)
     values = to_floats(rows, separator == ";", notes)
     labels.check_unmarked_labels(header, rows, values, dim, notes)
     return Table(values, header, [row.line for row in rows], notes)
+
+
+def _is_wrapped(rows: Sequence[Row], lines: Sequence[tuple[int, str]]) -> bool:
+    """Whether each row is one cell of several numbers, as a spreadsheet saves unsplit lines."""
+    cells = []
+    for row, (_, line) in zip(rows, lines, strict=True):
+        filled = [field for field in row.fields if field]
+        if len(filled) != 1 or len(filled[0]) >= len(line.strip()):
+            return False
+        cells += filled
+    return all(map(_is_numeric, cells)) and not any(map(is_number, cells))
 
 
 def _content(lines: Sequence[str]) -> list[tuple[int, str]]:
@@ -181,10 +201,14 @@ def _rectangular(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.fields[:width], row.skipped) for row in rows]
 
 
-def _check_no_quoted_gap(lines: Sequence[str], rows: Sequence[Row]) -> None:
-    """In a single column, "" is how a missing value is told from a blank line."""
+def _check_quoted_gaps(lines: Sequence[str], first: int, heading: str, notes: list[str]) -> None:
+    """In a single column, "" is a missing value, unless it may just set off a title."""
     for number, line in enumerate(lines, 1):
-        if line.strip() == '""' and number >= rows[0].line - 1:
+        if line.strip() != '""' or number < first - 1:
+            continue
+        if number < first and " " in heading.strip():
+            notes.append(f"line {number} is read as a blank line, and not as a missing value")
+        else:
             raise InputError(f"line {number}, column 1 is empty: give a number for every cell")
 
 

@@ -23,6 +23,7 @@ _TYPESET = {
     **dict.fromkeys("\u201c\u201d", '"'),
     "\u2019": "'",
 }
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
 
 
 def read_text(path: Path) -> bytes:
@@ -49,7 +50,7 @@ def decode_lines(data: bytes) -> list[str]:
         )
     for typeset, plain in _TYPESET.items():
         text = text.replace(typeset, plain)
-    return text.split("\n")
+    return _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text).split("\n")
 
 
 def _decode(data: bytes) -> str:

@@ -47,6 +47,12 @@ def at_points(
     return values.reshape(len(coefficients), *arrays[0].shape)
 
 
+def gradients(block: Block, coefficients: Floats, coordinates: Sequence[Any]) -> Floats:
+    """values[field, axis, …] of the first derivatives, at points as for `at_points`."""
+    axes = range(block.grid.dim)
+    return np.stack([at_points(block, coefficients, coordinates, a) for a in axes], axis=1)
+
+
 def on_grid(block: Block, coefficients: Floats, coordinates: Sequence[Any]) -> Floats:
     """values[field, i, j, …] on a product of point lists: far faster than point by point."""
     lists = [x.ravel() for x in checked_coordinates(block.grid, coordinates)]

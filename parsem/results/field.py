@@ -8,12 +8,13 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.discretisation.blocks import Block
 from parsem.elements import lobatto, tensor
+from parsem.errors import InputError
 from parsem.model.coefficients import Coefficient, as_coefficient
 from parsem.model.grid import Grid
 from parsem.model.operator import Operator
 from parsem.parallel.collective import largest, together, total
-from parsem.results import evaluation
-from parsem.results.integration import quadrature
+from parsem.results import display, evaluation
+from parsem.results.integration import Integrand, Piecewise, quadrature, sample
 from parsem.results.report import Report
 
 
@@ -41,19 +42,16 @@ class Field:
     def gradient(self, *coordinates: Any) -> Floats:
         """[axis, …] at x, y, …; on a boundary between elements, from the upper one."""
         stack = self._coefficients[None]
-        axes = range(self.grid.dim)
-        return np.concatenate(
-            [evaluation.at_points(self._block, stack, coordinates, a) for a in axes]
-        )
+        return np.asarray(evaluation.gradients(self._block, stack, coordinates)[0])
 
     def on_grid(self, *coordinates: Any) -> Floats:
         """values[i, j, …] at (x[i], y[j], …)."""
         return np.asarray(evaluation.on_grid(self._block, self._coefficients[None], coordinates)[0])
 
     def integral(self, g: Any = 1.0) -> float:
-        """∫ g·u, for any coefficient g."""
+        """∫ g·u, for any coefficient or Field g."""
         result = 0.0
-        named = {"g": as_coefficient(g, self.grid, "g")}
+        named = {"g": as_integrand(g, self._block, "g")}
         with together(self._block.comm):
             for batch in quadrature(self._block, 1, named):
                 values = batch.values(self._coefficients[None])
@@ -70,9 +68,7 @@ class Field:
 
     def _errors(self, exact: Any) -> tuple[float, float]:
         block, name = self._block, "the exact solution"
-        if isinstance(exact, Field):
-            raise TypeError("compare two fields through their values at points")
-        reference = as_coefficient(exact, self.grid, name)
+        reference = as_integrand(exact, block, name)
         # Just inside the corners, where `exact` is defined even if it is singular on a wall.
         corners = [np.array([-1, 1]) * (1 - 2.0**-44)] * self.grid.dim
         at_corners = [lobatto.values(axis.max_degree, corners[0]) for axis in self.grid.axes]
@@ -80,14 +76,41 @@ class Field:
         with together(block.comm):
             for batch in quadrature(block, 1, {name: reference}):
                 inside = batch.values(self._coefficients[None]) - batch.coefficients[name]
+                if not isinstance(reference, Piecewise):
+                    inside += batch.rounding_of_points(self._coefficients[None])
                 ends = tensor.apply(at_corners, self._coefficients[batch.rows])
-                ends = ends - block.sample(reference, corners, name, batch.rows)
+                ends = ends - sample(block, reference, corners, name, batch.rows)
                 squares += batch.integral(inside**2)[0]
                 worst = max(worst, abs(inside).max(), abs(ends).max())
         return float(np.sqrt(total(block.comm, squares))), largest(block.comm, worst)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {repr(self.grid)[1:-1].removeprefix('Grid on ')}>"
+
+    def _repr_html_(self) -> str:
+        return display.html(repr(self)[1:-1])
+
+
+def as_integrand(g: Any, block: Block, name: str) -> Integrand:
+    """Validate a coefficient or a Field that is to be integrated over this block."""
+    if not isinstance(g, Field):
+        return as_coefficient(g, block.grid, name)
+    other = g._block
+    if (
+        np.array_equal(other.boxes, block.boxes)
+        and np.array_equal(np.asarray(other.domain), np.asarray(block.domain))
+        and all(
+            np.array_equal(ours.nodes, theirs.nodes)
+            for ours, theirs in zip(block.grid.axes, g.grid.axes, strict=True)
+        )
+    ):
+        return Piecewise(g._coefficients)
+    if other.comm.size > 1:
+        raise InputError(
+            f"{name} is a field on other elements, spread over the ranks; "
+            "solve it on the same elements, or with comm=MPI.COMM_SELF"
+        )
+    return g
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,3 +127,8 @@ class Solution(Field):
     residual: float
     report: Report
     error: float | None = None
+
+    def _repr_html_(self) -> str:
+        estimate = {} if self.error is None else {"estimated relative error": [f"{self.error:.1e}"]}
+        columns = estimate | {"residual": [f"{self.residual:.1e}"]}
+        return display.html(repr(self)[1:-1], columns, display.remarks(self.report))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,25 @@ from parsem.discretisation.blocks import Block
 from parsem.elements import lobatto, tensor
 from parsem.elements.quadrature import gauss, rule_size
 from parsem.model.coefficients import Coefficient
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A field on the very elements of a block, which a rank can sample without the others."""
+
+    coefficients: Floats
+
+
+Integrand: TypeAlias = Coefficient | Piecewise
+
+
+def sample(block: Block, g: Integrand, points: Sequence[Floats], name: str, rows: slice) -> Floats:
+    """As `Block.sample`, for fields too."""
+    if not isinstance(g, Piecewise):
+        return block.sample(g, points, name, rows)
+    sizes = g.coefficients.shape[1:]
+    shapes = [lobatto.values(size - 1, x) for size, x in zip(sizes, points, strict=True)]
+    return tensor.apply(shapes, g.coefficients[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +67,17 @@ class Batch:
         """x, y, … of the points, as arrays that broadcast together."""
         return self.block.coordinates(self.points, self.rows)
 
+    def rounding_of_points(self, fields: Floats) -> Floats | float:
+        """The fields at `coordinates`, which are rounded, less `values`. It counts in thin layers."""
+        change: Floats | float = 0.0
+        for a, (axis, x) in enumerate(zip(self.block.grid.axes, self.coordinates(), strict=True)):
+            left = axis.nodes[self.block.elements[self.rows, a], None]
+            widths = self.block.widths(a, self.rows)[:, None]
+            if np.any(abs(left) > 1e3 * widths):
+                shift = (x.reshape(len(left), -1) - left) - widths * (1 + self.points[a]) / 2
+                change = change + shift.reshape(x.shape) * self.values(fields, a)
+        return change
+
     def integral(self, integrands: Floats) -> Floats:
         """This batch's share of ∫ for each of integrands[field, element, i, j, …]."""
         return np.asarray(
@@ -57,7 +88,7 @@ class Batch:
 def quadrature(
     block: Block,
     fields: int,
-    coefficients: Mapping[str, Coefficient] | None = None,
+    coefficients: Mapping[str, Integrand] | None = None,
     sizes: Sequence[int] | None = None,
 ) -> Iterator[Batch]:
     """Walk over the block in batches that suit this many fields; `sizes` are points per axis.
@@ -66,16 +97,25 @@ def quadrature(
     """
     grid = block.grid
     degrees = [axis.max_degree for axis in grid.axes]
-    sizes = sizes or [rule_size(degree, grid.dim) for degree in degrees]
+    named = coefficients or {}
+    others = [c.coefficients.shape[1:] for c in named.values() if isinstance(c, Piecewise)]
+    highest = np.max([degrees, *(np.subtract(shape, 1) for shape in others)], axis=0).tolist()
+    sizes = sizes or [
+        max(rule_size(top, grid.dim), (2 * own + top) // 2 + 1 if others else 0)
+        for own, top in zip(degrees, highest, strict=True)
+    ]
     points = [gauss(size)[0] for size in sizes]
     reference_weights = tensor.outer([gauss(size)[1][None] / 2 for size in sizes])
     values = [lobatto.values(p, x) for p, x in zip(degrees, points, strict=True)]
     derivatives = [lobatto.derivatives(p, x) for p, x in zip(degrees, points, strict=True)]
-    named = coefficients or {}
-    by_cell = {name: block.sample(c, points, name) for name, c in named.items() if not callable(c)}
+    by_cell = {
+        name: block.sample(c, points, name)
+        for name, c in named.items()
+        if not (callable(c) or isinstance(c, Piecewise))
+    }
     for rows in tensor.batches(len(block), fields * math.prod(sizes)):
         sampled = {
-            name: by_cell[name][rows] if name in by_cell else block.sample(c, points, name, rows)
+            name: by_cell[name][rows] if name in by_cell else sample(block, c, points, name, rows)
             for name, c in named.items()
         }
         weights = block.volumes(rows).reshape(-1, *[1] * grid.dim) * reference_weights

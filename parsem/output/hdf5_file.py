@@ -1,0 +1,109 @@
+"""Open parsem's HDF5 files. All that they hold has a checksum, so damage cannot pass unseen."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsem.errors import InputError
+from parsem.optional import require
+from parsem.output.atomic import FilePath
+from parsem.version import __version__
+
+Group = Any
+
+FORMAT, FORMAT_VERSION = "parsem", 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LIBRARY = ("v110", "v110")  # the oldest HDF5 whose headers and indices all have checksums
+
+
+@contextmanager
+def created(path: Path) -> Iterator[Group]:
+    """A new file, marked with the format and its version."""
+    h5py = require("h5py", "writing HDF5")
+    # Through a Python file: HDF5's own takes locks, which many cluster file systems refuse.
+    with path.open("w+b") as stream, h5py.File(stream, "w", libver=_LIBRARY) as file:
+        write_attributes(file, format=FORMAT, format_version=FORMAT_VERSION)
+        yield file
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[Group]:
+    """The file, if it is ours and not too new. Any failure to read it becomes one line."""
+    h5py = require("h5py", "reading a saved result")
+    foreign = InputError(f"{path} is not a result saved by parsem; make one with -output run.h5")
+    try:
+        stream = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    with stream:
+        if stream.read(len(_SIGNATURE)) != _SIGNATURE:
+            raise foreign
+        try:
+            with h5py.File(stream, "r") as file:
+                marks = read_attributes(file)
+                if str(marks.get("format")) != FORMAT:
+                    raise foreign
+                if (version := int(marks["format_version"])) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {version}, but parsem {__version__} reads "
+                        f"only up to {FORMAT_VERSION}; upgrade parsem"
+                    )
+                try:
+                    yield file
+                except InputError as error:
+                    raise ValueError(str(error).partition(";")[0]) from error
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # HDF5 has many ways to fail on a damaged file
+            raise InputError(
+                f"{path} is damaged ({_cause(error)}); copy or compute it again"
+            ) from error
+
+
+def _cause(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if "truncated" in text:
+        return "it is cut short"
+    return "a checksum fails" if "checksum" in text or "filter" in text else text[:120]
+
+
+def write_array(group: Group, name: str, values: Any) -> None:
+    """With a checksum, so that a damaged number is never taken for a true one."""
+    group.create_dataset(name, data=values, fletcher32=bool(np.size(values)))
+
+
+def write_attributes(group: Group, **attributes: Any) -> None:
+    """Texts have a fixed length: HDF5 keeps the others in a heap that has no checksum."""
+    for name, value in attributes.items():
+        group.attrs[name] = _as_text(value) if isinstance(value, str) else value
+
+
+def _as_text(text: str) -> Any:
+    """A UTF-8 string of fixed length."""
+    data = text.encode()
+    return np.array(data, require("h5py", "writing HDF5").string_dtype("utf-8", len(data) or 1))
+
+
+def read_attributes(group: Group) -> dict[str, Any]:
+    """The reverse of `write_attributes`."""
+    return {k: v.decode() if isinstance(v, bytes) else v for k, v in group.attrs.items()}
+
+
+def write_json(group: Group, name: str, content: Any) -> None:
+    """As a list of one string, since a scalar can have no checksum."""
+    write_array(group, name, _as_text(json.dumps(content, default=_plain))[None])
+
+
+def read_json(group: Group, name: str) -> Any:
+    """The reverse of `write_json`."""
+    return json.loads(group[name][0])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
