@@ -17,7 +17,7 @@ import numpy as np
 from peers import PEERS, Unavailable, python_for
 
 WORKER = Path(__file__).with_name("worker.py")
-SLOW_SECONDS = 12  # a run that takes longer is not repeated
+SLOW_SECONDS = 10  # a run that takes longer is not repeated
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Entry:
         parts: independent processes, each told its `part` of the work.
         loops: timed calls in one process, for work that takes milliseconds.
         limit: seconds after which the run is stopped.
+        once: run it in the first round only.
     """
 
     label: str
@@ -40,10 +41,15 @@ class Entry:
     parts: int = 1
     loops: int = 1
     limit: float = 120
+    once: bool = False
 
     @property
     def module(self):
         return self.solver.partition(".")[0]
+
+    @property
+    def is_peer(self):
+        return self.module in PEERS
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,8 @@ def launch(python, ranks):
 
 def run_once(entry):
     start = [*launch(python_for(entry.module), entry.ranks), WORKER]
+    if entry.is_peer:  # DOLFINx brings a PETSc of its own
+        start = ["env", "-u", "PETSC_DIR", "-u", "PETSC_ARCH", "-u", "SLEPC_DIR", *start]
     with tempfile.TemporaryDirectory() as folder:
         commands = []
         for part in range(entry.parts):
@@ -123,7 +131,7 @@ def summarise(entry, runs, expected, tolerance, floor):
 
     medians = {key: median(key) for key in ("seconds", "mib", "unknowns", "assembly_seconds")}
     times = tuple(run["seconds"] for run in runs)
-    result = Result(entry.label, entry.module in PEERS, runs=times, **medians)
+    result = Result(entry.label, entry.is_peer, runs=times, **medians)
     if expected is None:
         return result
     worst = max(error(run["values"]) for run in runs)
@@ -137,23 +145,31 @@ def race(entries, rounds, expected=None, tolerance=1e-10, floor=1.0):
 
     Errors are relative to max(|expected|, floor). If `expected` is an entry, its answer is meant.
     """
-    runs, failures = {entry.label: [] for entry in entries}, {}
+    runs, failures = [[] for _ in entries], [None] * len(entries)
     for _ in range(rounds):
-        for entry in entries:
-            done = runs[entry.label]
-            if entry.label in failures or (done and done[0]["seconds"] > SLOW_SECONDS):
+        for k, (entry, done) in enumerate(zip(entries, runs, strict=True)):
+            if failures[k] or (done and (entry.once or is_hopeless(entry, done, entries, runs))):
                 continue
             try:
                 done.append(run_once(entry))
                 print(f"  {entry.label}: {done[-1]['seconds']:.3g} s", file=sys.stderr)
             except Unavailable as reason:
-                is_peer = entry.module in PEERS
-                failures[entry.label] = Result(
-                    entry.label, is_peer, remark=str(reason), sound=is_peer
+                print(f"  {entry.label}: {reason}", file=sys.stderr)
+                failures[k] = Result(
+                    entry.label, entry.is_peer, remark=str(reason), sound=entry.is_peer
                 )
     if isinstance(expected, Entry):
-        expected = next((done[0]["values"] for done in [runs[expected.label]] if done), None)
+        expected = next((run["values"] for run in runs[entries.index(expected)]), None)
     return [
-        failures.get(entry.label) or summarise(entry, runs[entry.label], expected, tolerance, floor)
-        for entry in entries
+        failure or summarise(entry, done, expected, tolerance, floor)
+        for entry, done, failure in zip(entries, runs, failures, strict=True)
     ]
+
+
+def is_hopeless(entry, done, entries, runs):
+    """Is another run a waste of time: a long one, or that of a peer far behind another peer?"""
+    peers = [
+        run[0]["seconds"] for rival, run in zip(entries, runs, strict=True) if rival.is_peer and run
+    ]
+    seconds = done[0]["seconds"]
+    return seconds > SLOW_SECONDS or (entry.is_peer and seconds > max(1, 2 * min(peers)))

@@ -9,6 +9,18 @@ PEER_SHIFT = 0.95
 # Placed by minimising the error of the 20 lowest eigenvalues: 7e-9 at degree 7.
 OSCILLATOR_NODES = (-7.0, -3.77, -1.97, -0.67, 0.67, 1.97, 3.77, 7.0)
 IXARU_BOX = (-5.5, 5.5)
+# The Matslise test suite gives eight digits; the rest are from a separate spectral-element program.
+IXARU_EIGENVALUES = np.repeat(
+    [
+        3.195918085200,
+        5.526743874395,
+        7.557803326786,
+        8.031272340314,
+        8.444581361570,
+        9.928061056952,
+    ],
+    [1, 2, 1, 1, 1, 2],
+)
 
 
 def disorder_strength(cells):
@@ -27,6 +39,21 @@ def mathieu_eigenvalues(count):
     matrix = np.diag(np.arange(1.0, size + 1) ** 2) + np.eye(size, k=2) + np.eye(size, k=-2)
     matrix[0, 0] -= 1
     return np.linalg.eigvalsh(matrix)[:count]
+
+
+def oscillator_eigenvalues(count):
+    """−Δu + r²u in all of space."""
+    return np.sort(2.0 * np.indices((count,) * 3).sum(axis=0).ravel() + 3)[:count]
+
+
+def torsion_at_centre():
+    """u(½, ½, ½) for −Δu = 1 in the unit cube: the square's value, less a series in cosh(kz)."""
+    odd = np.arange(1, 40, 2)
+    sine = 4 / (np.pi * odd) * np.sin(np.pi * odd / 2)  # the terms of 1's sine series, at ½
+    k = np.pi * odd
+    square = 1 / 8 - np.sum(sine / k**2 / np.cosh(k / 2))
+    k = np.hypot.outer(k, k)
+    return square - np.sum(np.outer(sine, sine) / k**2 / np.cosh(k / 2))
 
 
 def layer_width(epsilon, b):

@@ -15,9 +15,13 @@ class Target:
     least: float = -math.inf
     most: float = math.inf
 
+    @property
+    def is_met(self):
+        return self.least <= self.measured <= self.most
+
     def row(self):
         goal = f"≥ {self.least:g}" if math.isfinite(self.least) else f"≤ {self.most:g}"
-        verdict = "yes" if self.least <= self.measured <= self.most else "**no**"
+        verdict = "met" if self.is_met else "**missed**"
         if math.isnan(self.measured):
             verdict = "not measured"
         return self.name, _number(self.measured, ".3g"), goal, verdict
@@ -44,7 +48,7 @@ def speed_up(name, ours, results, least):
 def memory_share(name, ours, results, most):
     peer = fastest_peer(results)
     return Target(
-        f"{name}: memory as a share of that peer's", ratio(ours, ours.mib / peer.mib), most=most
+        f"{name}: memory over that of {peer.label}", ratio(ours, ours.mib / peer.mib), most=most
     )
 
 
@@ -79,5 +83,5 @@ def results_table(results):
 
 
 def targets_table(targets):
-    header = "Figure", "Measured", "Target", "Met"
+    header = "Figure", "Measured", "Target", "Verdict"
     return _table(header, "--- --: --: ---", [target.row() for target in targets])

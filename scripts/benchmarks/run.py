@@ -11,15 +11,20 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import cases_1d
 import cases_2d
 import cases_3d
-from peers import ROOT, installed_versions
+from measure import Result
+from peers import ROOT, Unavailable, installed_versions
 from report import results_table, targets_table
 
-CASES = cases_2d.CASES | cases_1d.CASES | cases_3d.CASES
+CASES = {
+    case.__name__.replace("_", "-"): case
+    for case in (*cases_2d.CASES, *cases_3d.CASES, *cases_1d.CASES)
+}
 
 
 def parse_arguments():
@@ -31,6 +36,9 @@ def parse_arguments():
     )
     parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default 3)")
+    parser.add_argument(
+        "--quick", action="store_true", help="one round on tiny problems, to see that all works"
+    )
     parser.add_argument("--json", type=Path, default=ROOT / "build" / "benchmark.json")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
@@ -59,14 +67,24 @@ def main():
     all_targets, sound = [], True
     for name in arguments.cases or CASES:
         print(name, file=sys.stderr)
-        results, targets = CASES[name](arguments.rounds)
-        print(f"### {name}\n\n{CASES[name].__doc__}\n\n{results_table(results)}", flush=True)
+        start = time.perf_counter()
+        try:
+            results, targets = CASES[name](
+                1 if arguments.quick else arguments.rounds, arguments.quick
+            )
+        except Unavailable as reason:
+            results, targets = [Result("parsem", remark=str(reason), sound=False)], []
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
+        print(f"### {name}\n\n{CASES[name].__doc__}\n\n{results_table(results)}")
+        print(targets_table(targets), flush=True)
         all_targets += targets
         sound &= all(result.sound for result in results)
         record["peers"] = installed_versions()
         record["cases"][name] = {"results": results, "targets": targets}
         arguments.json.write_text(json.dumps(record, indent=1, default=without_gaps))
-    print(f"### Targets\n\n{targets_table(all_targets)}")
+    met = sum(target.is_met for target in all_targets)
+    caveat = " These were tiny problems: the figures mean nothing." if arguments.quick else ""
+    print(f"Targets met: {met} of {len(all_targets)}.{caveat}")
     print(f"Machine: {record['machine']}. {record['parsem']}. Peers: {', '.join(record['peers'])}.")
     return 0 if sound else 1
 

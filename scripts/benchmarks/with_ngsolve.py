@@ -16,7 +16,6 @@ from problems import (
     timed_share_of_ensemble,
 )
 
-
 ng.SetNumThreads(int(os.environ["BENCHMARK_THREADS"]))
 
 
@@ -99,8 +98,8 @@ def iterative(fes, potential, shift, count):
         for matrix in (stiffness, mass, whole_inverse(form, bddc.mat))
     )
     start = T @ (B @ np.random.default_rng(0).standard_normal((fes.ndof, count + 4)))
-    tolerance = float(__import__("os").environ.get("TOL", 2e-5))
-    values, _ = lobpcg(A, start, B, T, tol=tolerance, maxiter=200, largest=False)
+    # A Euclidean residual; the eigenvalues' errors go as its square.
+    values, _ = lobpcg(A, start, B, T, tol=2e-5, maxiter=200, largest=False)
     return np.sort(values)[:count] + shift
 
 
