@@ -10,8 +10,8 @@ from report import growth, speed_up
 # Each program's cheapest settings that reach 1e-8, by b.
 LAYER_SETTINGS = {
     "parsem": ("with_parsem", {1: {"cells": 12, "degree": 10}, 0: {"cells": 12, "degree": 10}}),
-    "SciPy's solve_bvp": ("with_scipy", {1: {"cells": 200}, 0: {"cells": 200}}),
-    "scikit-fem": ("with_skfem", {1: {"cells": 30, "degree": 4}, 0: {"cells": 30, "degree": 4}}),
+    "SciPy's solve_bvp": ("with_scipy", {1: {"cells": 180}, 0: {"cells": 100}}),
+    "scikit-fem": ("with_skfem", {1: {"cells": 70, "degree": 3}, 0: {"cells": 70, "degree": 3}}),
 }
 
 

@@ -105,7 +105,7 @@ def command(rounds, quick):
 
 
 def ten_digits(rounds, quick):
-    """D2-small to ten digits: parsem by its tolerance, the peers at the lowest degree that will do."""
+    """D2-small to ten digits: parsem by `tol`, the peers at the lowest degree that will do."""
     problem = D2_SMALL.shrunk(4) if quick else D2_SMALL
 
     def values_at(degree):

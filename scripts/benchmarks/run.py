@@ -5,6 +5,7 @@ fails or an answer disagrees; a missed target is only reported.
 """
 
 import argparse
+import compileall
 import dataclasses
 import json
 import os
@@ -63,6 +64,7 @@ def describe_parsem():
 def main():
     arguments = parse_arguments()
     arguments.json.parent.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(ROOT / "parsem", quiet=2)  # as the peers were when pip installed them
     record = {"machine": describe_machine(), "parsem": describe_parsem(), "cases": {}}
     all_targets, sound = [], True
     for name in arguments.cases or CASES:
