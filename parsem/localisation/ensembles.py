@@ -92,7 +92,9 @@ def ensemble(
                     ledger.append(row)
                 advance()
 
-            team.work(tasks, lambda task: series[task[0]].solve(task[1], count, how, team.own), keep)
+            team.work(
+                tasks, lambda task: series[task[0]].solve(task[1], count, how, team.own), keep
+            )
         with together(comm):
             if ledger:
                 ledger.rewrite(rows.values())
@@ -159,7 +161,9 @@ def _progress(comm: Comm, tasks: int, rows: int, at_a_time: int) -> Iterator[Cal
     def log(remark: str, lasting: bool) -> None:
         if comm.rank == 0:
             counts = rows - tasks + done, rows
-            progress_log.info("%d of %d samples done%s", *counts, remark, extra={"lasting": lasting})
+            progress_log.info(
+                "%d of %d samples done%s", *counts, remark, extra={"lasting": lasting}
+            )
 
     def advance() -> None:
         nonlocal done
@@ -176,7 +180,7 @@ def _progress(comm: Comm, tasks: int, rows: int, at_a_time: int) -> Iterator[Cal
 
 
 def _arrays(rows: Rows, series: Sequence[Series], samples: int, layout: Layout) -> list[Any]:
-    """The fields of an Ensemble from `eigenvalues` to `messages`."""
+    """The fields of an Ensemble from `eigenvalues` to `unknowns`."""
     shape = (len(series), samples)
     numbers = np.full((4 + layout.dim, *shape, layout.count), np.nan)
     errors, messages = np.full(shape, np.nan), {}
@@ -186,9 +190,10 @@ def _arrays(rows: Rows, series: Sequence[Series], samples: int, layout: Layout) 
             numbers[:, k, sample], errors[k, sample] = row.numbers, row.error
         if row.message:
             messages[(k, sample) if layout.constant else (sample,)] = row.message
+    unknowns = max(row.unknowns for row in rows.values())
     volumes = np.array([each.volume for each in series])
     arrays = [numbers[0], np.moveaxis(numbers[4:], 0, -1), *numbers[1:4], errors, volumes]
-    return [*(array if layout.constant else array[0, ...] for array in arrays), messages]
+    return [*(array if layout.constant else array[0, ...] for array in arrays), messages, unknowns]
 
 
 def _warn_of_messages(result: Ensemble, comm: Comm) -> None:

@@ -66,6 +66,11 @@ class Landscape:
     bound_ratios: Floats | None = None
 
     @property
+    def volumes(self) -> Floats:
+        """The length, area or volume of each well's region."""
+        return np.bincount(self.regions.ravel() + 1, self._pixels.volumes().ravel())[1:]
+
+    @property
     def bound_ratio(self) -> float | None:
         """The largest of `bound_ratios`, which the theory holds to at most 1."""
         return None if self.bound_ratios is None else float(self.bound_ratios.max())
@@ -157,7 +162,9 @@ def landscape(
             "bound_ratios": ratios / energies,
         }
         if not failures and (worst := pairing["bound_ratios"].max()) > 1 + _BOUND_SLACK:
-            warn(comm, f"the bound ratio is {worst:.7g}, above 1; the grid is too coarse: refine it")
+            warn(
+                comm, f"the bound ratio is {worst:.7g}, above 1; the grid is too coarse: refine it"
+            )
     return Landscape(
         *(pixels, comm, u, added, tuple(failures), conditions.shift),
         *(positions, 1 / peaks - added, predictions, pixels.edges, 1 / heights - added, regions),

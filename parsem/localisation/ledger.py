@@ -59,7 +59,9 @@ class Ledger:
         if is_torn or whole.startswith(data) or not found:
             return rows, None
         lost = read.count(None)
-        damage = f"{lost} of its rows are damaged or have lost digits, and are left to be solved anew"
+        damage = (
+            f"{lost} of its rows are damaged or have lost digits, and are left to be solved anew"
+        )
         return rows, (
             f"{self._name} has been changed by another program, and is kept as {self._backup(data)}"
             f"; {damage if lost else 'all its rows are intact'}"

@@ -1,4 +1,4 @@
-"""A product of small boxes on which the landscape is surveyed, and the climb from them to a peak."""
+"""The small boxes on which the landscape is surveyed, and the climb from them to a peak."""
 
 import itertools
 import math

@@ -22,7 +22,7 @@ from parsem.readers.text import decode_lines
 
 FORMAT = "parsem-ensemble-1"
 _QUANTITIES = ("eigenvalue", "ipr", "length", "boundary_share")
-_LAST = ("relative_error", "message", "parameters", "format", "check")
+_LAST = ("unknowns", "relative_error", "message", "parameters", "format", "check")
 _NOT_OURS = "it does not hold an ensemble of parsem's"
 
 
@@ -39,6 +39,7 @@ class Row:
     parameters: str
     sample: int
     numbers: Floats | None
+    unknowns: int = 0
     error: float = np.nan
     message: str = ""
 
@@ -79,7 +80,8 @@ class Layout:
                 values = [_number(record[title]) for title in self.number_titles]
                 numbers = np.reshape(values, (-1, self.count))
             sample, error = int(_number(record["sample"])), _number(record["relative_error"])
-            row = Row(record["parameters"], sample, numbers, error, record["message"])
+            unknowns = int(_number(record["unknowns"] or "0"))
+            row = Row(record["parameters"], sample, numbers, unknowns, error, record["message"])
             return row if self._cells(row)[-1] == record["check"] else None
         except (KeyError, ValueError, OverflowError):
             return None
@@ -90,6 +92,7 @@ class Layout:
         status, numbers = "failed", [""] * len(self.number_titles)
         if row.numbers is not None:
             status, numbers = "ok", [_spelt(number) for number in row.numbers.ravel().tolist()]
+        numbers.append(str(row.unknowns or ""))
         checked = " ".join([str(row.sample), status, *numbers, row.parameters])
         return [
             *(str(row.sample), str(int(words["first_seed"]) + row.sample), *swept, status),
@@ -105,7 +108,7 @@ def as_stored(numbers: Floats) -> Floats:
 
 
 def records(data: bytes) -> list[dict[str, str]]:
-    """Each line below the titles, by title, however a spreadsheet has encoded and separated them."""
+    """Each line below the titles, by title, in any encoding and with any separator."""
     if data.startswith(b"sample,"):
         data = data.replace(b"\0", b"")  # what a power cut may leave of the last writes
     try:

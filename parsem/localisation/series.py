@@ -63,7 +63,8 @@ class Series:
             sizes = np.maximum(abs(modes.values), 1e-6 * abs(modes.values).max() or 1.0)
             worst = float(f"{np.max(modes.errors / sizes):.2g}")
         said = dict.fromkeys(str(w.message) for w in caught if w.category is ParsemWarning)
-        return Row(self.line, sample, as_stored(np.array(numbers)), worst, _one_line("; ".join(said)))
+        stored, message = as_stored(np.array(numbers)), _one_line("; ".join(said))
+        return Row(self.line, sample, stored, modes.report.unknowns, worst, message)
 
 
 def checked_sweep(sweep: Mapping[str, Any] | None) -> dict[str, tuple[float, ...]]:

@@ -31,6 +31,7 @@ class Ensemble:
         relative_errors: [sample], the largest estimated error of an eigenvalue, or NaN.
         volume: that of the domain.
         messages: why a sample failed, or what it warned of, by its index in the arrays.
+        unknowns: those of the largest sample.
         solved: how many samples this run solved; the others came from the file.
         groups: how many it solved at a time.
         seconds: its wall-clock time.
@@ -47,6 +48,7 @@ class Ensemble:
     relative_errors: Floats
     volume: Floats
     messages: Mapping[tuple[int, ...], str]
+    unknowns: int
     solved: int
     groups: int
     seconds: float
