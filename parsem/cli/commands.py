@@ -48,6 +48,7 @@ def _source(dim: int, example: str) -> Command:
         *(flags.GRID, flags.POTENTIAL, flags.LOAD, flags.WALLS),
         *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
         flags.DETAIL,
+        *([flags_convdiff.QUADRATURE] if dim == 1 else []),
     )
     summary = f"−∇·(a∇u) + Vu = f     a source problem in {dim}D"
     return Command(f"source{dim}d", summary, "source", groups, example, dim)
@@ -67,7 +68,8 @@ _ALL = (
         "convdiff",
         (
             *(flags.GRID, flags_convdiff.CONVECTION, flags.LOAD, flags.WALLS, flags.SOLVING),
-            *(flags_convdiff.CONVERGENCE, flags.PROBES, flags.FILES, flags.DETAIL),
+            *(flags_convdiff.LAYERS, flags_convdiff.QUADRATURE, flags_convdiff.CONVERGENCE),
+            *(flags.PROBES, flags.FILES, flags.DETAIL),
         ),
         "-epsilon 1e-6 -b 1 -mesh geometric -plot u.png",
         dim=1,

@@ -14,28 +14,10 @@ from parsem.errors import ParsemWarning, SolverError
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _PLAIN = {
-    "−": "-",
-    "–": "-",
-    "×": "x",
-    "·": "*",
-    "…": "...",
-    "≤": "<=",
-    "≥": ">=",
-    "≈": "~",
-    "∇·(a∇u)": "div(a grad u)",
-    "∇": "grad ",
-    "∂": "d",
-    "±": "+-",
-    "²": "^2",
-    "³": "^3",
-    "λw": "lambda w ",
-    "εu": "eps u",
-    "″": "''",
-    "′": "'",
-    "‖": "|",
-    "→": "->",
-    "∞": "inf",
-}
+    "∇·(a∇u)": "div(a grad u)", "λw": "lambda w ", "εu": "eps u", "∇": "grad ", "∂": "d",
+    "−": "-", "–": "-", "×": "x", "·": "*", "…": "...", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-",
+    "²": "^2", "³": "^3", "″": "''", "′": "'", "‖": "|", "→": "->", "∞": "inf", "∫": "integral ",
+}  # fmt: skip
 
 
 @dataclass

@@ -61,7 +61,8 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
     pairs = [(f"-{name}", value) for name, value in options.items()]
     startup.start(["parsem", *(word for pair in pairs for word in pair if word)])
     from parsem.cli import progress
-    from parsem.parallel.collective import no_rank_left_waiting, together
+    from parsem.parallel.collective import together
+    from parsem.parallel.failure import no_rank_left_waiting
     from parsem.parallel.options import inserted
     from parsem.parallel.petsc import MPI
 
@@ -90,9 +91,7 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
 def _module_for(line: parsing.CommandLine) -> str:
     """The command's own, or that of convergence studies, which also compares a list of methods."""
     compares = "convergence" in line.command.flags and "," in line.own.get("method", [""])[-1]
-    if "convergence" not in line.own and not compares:
-        if "levels" in line.own:
-            raise InputError("-levels belongs to a convergence study; add -convergence")
+    if not (compares or "convergence" in line.own or "levels" in line.own):
         return line.command.module
     for flag in ("dry_run", "count_below"):
         if flag in line.own:

@@ -68,6 +68,9 @@ def _picture(arguments: Arguments, grid: Grid, of_modes: bool) -> dict[str, Any]
         choices["kind"] = arguments.choice("plot_kind", ("modes", "spectrum"))
     if places := arguments.wholes("plot_modes"):
         choices["modes"] = [place - 1 for place in places]
+        count = None if "eps_interval" in arguments else arguments.whole("eps_nev")
+        if count and max(places) > count:
+            raise InputError(f"-plot_modes names row {max(places)} of {count}; raise -eps_nev")
     if choices and not of_modes:
         raise InputError(f"-plot_{min(choices)} is for modes, and this is a solution; omit it")
     if ends := arguments.numbers("plot_box"):
