@@ -18,7 +18,7 @@ from parsem.model.grid import Grid
 from parsem.model.operator import altered
 from parsem.output import hdf5_file, hdf5_problem
 from parsem.output.atomic import FilePath
-from parsem.output.hdf5_file import Group, write_attributes
+from parsem.output.hdf5_file import NewFile, write_attributes
 from parsem.output.streams import Tile, moved, sink, tiles
 from parsem.output.versions import versions
 from parsem.parallel.collective import together
@@ -76,13 +76,13 @@ def read(path: FilePath, comm: Comm) -> Modes | Solution:
 def read_json(path: FilePath, name: str, comm: Comm) -> Any:
     """The JSON text `name` of a saved result, or None. Collective."""
     with together(comm), hdf5_file.opened(path) as file:
-        content = hdf5_file.read_json(file, name) if name in file else None
-    return content
+        return hdf5_file.read_json(file, name) if name in file else None
 
 
 def _write_description(
-    file: Group, result: Modes | Solution, fields: int, record: Mapping[str, Any] | None
+    new: NewFile, result: Modes | Solution, fields: int, record: Mapping[str, Any] | None
 ) -> None:
+    file = new.root
     hdf5_problem.write_problem(file.create_group("problem"), result.problem)
     stored = file.create_group("result")
     hdf5_problem.write_grid(stored.create_group("grid"), result.grid)
@@ -136,8 +136,9 @@ def _legendre_tiles(block: Block, fields: Floats) -> Iterator[tuple[Any, Floats]
             yield (k, *tile), values
 
 
-def _write_tile(file: Group, place: Any, values: Floats) -> None:
-    file["result/legendre"][place] = values
+def _write_tile(new: NewFile, place: Any, values: Floats) -> None:
+    new.root["result/legendre"][place] = values
+    new.check()
 
 
 def _read_fields(legendre: Any, block: Block) -> Floats:

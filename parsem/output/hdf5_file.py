@@ -1,10 +1,11 @@
 """Open parsem's HDF5 files. All that they hold has a checksum, so damage cannot pass unseen."""
 
+import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,63 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LIBRARY = ("v110", "v110")  # the oldest HDF5 whose headers and indices all have checksums
 
 
+class _PatientFile(io.FileIO):
+    """HDF5 crashes after a failed write. So keep those in memory, and report the failure later."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self._failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def write(self, data: Any) -> int:
+        start, view, done = self.tell(), memoryview(data).cast("B"), 0
+        try:
+            while done < len(view) and not self._failure:
+                done += super().write(view[done:])
+        except OSError as error:
+            self._failure = error.with_traceback(None)
+        if self._failure:
+            self._unwritten.append((start, bytes(view)))
+        return len(view)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        for place, data in self._unwritten:
+            low, high = max(start, place), min(start + len(view), place + len(data))
+            if low < high:
+                view[low - start : high - start] = data[low - place : high - place]
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error.with_traceback(None)
+            return size or 0
+
+
+class NewFile(NamedTuple):
+    """The root group of a file being written, and a call that raises if the disk has failed."""
+
+    root: Group
+    check: Callable[[], None]
+
+
 @contextmanager
-def created(path: Path) -> Iterator[Group]:
+def created(path: Path) -> Iterator[NewFile]:
     """A new file, marked with the format and its version."""
     h5py = require("h5py", "writing HDF5")
     # Through a Python file: HDF5's own takes locks, which many cluster file systems refuse.
-    with path.open("w+b") as stream, h5py.File(stream, "w", libver=_LIBRARY) as file:
+    with _PatientFile(path) as stream, h5py.File(stream, "w", libver=_LIBRARY) as file:
         write_attributes(file, format=FORMAT, format_version=FORMAT_VERSION)
-        yield file
+        yield NewFile(file, stream.check)
+    stream.check()
 
 
 @contextmanager

@@ -94,7 +94,7 @@ def _sample_counts(grid: Grid, samples: Counts) -> list[int]:
     given = np.ravel(_DEFAULT_SAMPLES[grid.dim] if samples is None else samples).tolist()
     if len(given) not in (1, grid.dim):
         raise InputError(
-            f"samples has {len(given)} entries in {grid.dim}D; give one for all axes, or one for each"
+            f"samples has {len(given)} entries in {grid.dim}D; give one, or one for each axis"
         )
     counts = [whole_number(n, "samples", least=2) for n in given] * (grid.dim // len(given))
     if math.prod(counts) > _MOST_SAMPLES:

@@ -68,9 +68,9 @@ def read_samples(
             return Samples.from_table(array[:, order or slice(None)])
         if _coordinate_names(content) == ["x"]:
             raise InputError("its only column is headed x: add a column of values")
-        if dim == 1 and not isinstance(content, Picture) and array.ndim == 2 and len(array) == 2:
-            if array.shape[1] > 2 and _is_sorted(array[0]):
-                return Samples(array[1], at=array[0])  # savetxt(file, (x, value)) writes rows
+        two_rows = array.ndim == 2 and len(array) == 2 and array.shape[1] > 2
+        if dim == 1 and two_rows and not isinstance(content, Picture) and _is_sorted(array[0]):
+            return Samples(array[1], at=array[0])  # savetxt(file, (x, value)) writes rows
         return Samples(_cell_values(content, array, dim), at=at)
 
 

@@ -68,7 +68,7 @@ class Batch:
         return self.block.coordinates(self.points, self.rows)
 
     def rounding_of_points(self, fields: Floats) -> Floats | float:
-        """The fields at `coordinates`, which are rounded, less `values`. It counts in thin layers."""
+        """The fields at the rounded `coordinates`, less `values`. It counts in thin layers."""
         change: Floats | float = 0.0
         for a, (axis, x) in enumerate(zip(self.block.grid.axes, self.coordinates(), strict=True)):
             left = axis.nodes[self.block.elements[self.rows, a], None]
