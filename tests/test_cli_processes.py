@@ -45,6 +45,17 @@ def test_a_refusal_under_the_launcher(cli):
     assert (done.returncode, done.stdout, len(messages(done.stderr))) == (2, "", 1)
 
 
+def test_ranks_that_read_different_flags_are_refused(tmp_path):
+    launcher, *one_rank = launch.mpiexec(1)
+    words = []
+    for cells in ("3", "4"):
+        (tmp_path / cells).write_text(f"-cells {cells}")
+        words += [":", *one_rank, *PARSEM, "eig1d", "-options_file", tmp_path / cells]
+    done = launch.run([launcher, *words[1:]])
+    assert (done.returncode, done.stdout) == (2, "")
+    assert ["different flags" in line for line in messages(done.stderr)] == [True]
+
+
 def test_another_launcher_is_refused(cli):
     done = cli("eig1d", env={"PMI_SIZE": "2"})
     assert (done.returncode, done.stdout) == (2, "")

@@ -70,9 +70,16 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
     console.set_rank(world.rank)
     if owns_process:
         signals.take_over()
+    flags = None if refusal else arguments.words
+    first_flags = world.bcast(flags)
     with together(world):
         if refusal:
             raise refusal
+        if flags != first_flags:
+            raise InputError(
+                f"ranks 0 and {world.rank} have different flags; "
+                "give -options_file a plain file, not a pipe, that is the same on all machines"
+            )
     # The options are in the database already, unless something started PETSc before us.
     petsc_prints = any(word in name for name in options for word in _PRINTING)
     with no_rank_left_waiting(world), inserted(options), progress.shown(plainly=petsc_prints):
