@@ -44,6 +44,8 @@ SPECTRA = {
     f"{LINE} -bc robin -h0 0 -eps_nev 2": [0, 1],
     f"{LINE} -method hp -eps_nev 1": [1],
     f"{LINE} -set k=2 -set V0=k^2 -potential -V0 -eps_nev k": [-3, 0],
+    f"{LINE} -set h=2 -potential -h -eps_nev 1": [-1],
+    f"{LINE} -set box=pi -eps_monitor_cancel -box 0,box -eps_nev 1": [1],
     f"{LINE} -eps_nev 2 -st_type sinvert -st_pc_type lu -eps_tol 10^-12": [1, 4],
     "eig1d -box -pi,pi -potential -x^2+x*x -eps_nev 2": [0.25, 1],
     "eig1d --box=-pi,pi --potential -pi --eps-nev=1": [0.25 - pi],

@@ -116,7 +116,7 @@ FILES = Group(
     "Output",
     (
         Flag("json", "FILE", "the report as JSON; - sends it, alone, to standard output"),
-        Flag("plot", "FILE", "a picture: .png, .pdf or .svg"),
+        Flag("plot", "FILE", "a picture: .png, .pdf or .svg; may be repeated"),
         Flag("output", "FILE", "save the result: .h5, .vtu, .npz or .csv; may be repeated"),
     ),
 )

@@ -10,7 +10,6 @@ from parsem.cli import console, parsing, signals
 from parsem.errors import InputError, SolverError
 from parsem.parallel import startup, threads
 
-_HELP = ("-h", "-help", "--help")
 _PRINTING = ("monitor", "view", "converged_reason", "info")
 
 
@@ -41,11 +40,14 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
     refusal, options = None, {}
     try:
         command, rest = parsing.split_command(words)
-        if not words or any(word in _HELP for word in rest):
+        # -help works beside flags that are wrong; -h may also be minus a constant.
+        line = parsing.parse(
+            command, ["-h"] if not words or {"-help", "--help"} & {*rest} else rest
+        )
+        if "help" in line.own:
             from parsem.cli.help import help_text
 
             return console.out(help_text(command))
-        line = parsing.parse(command, rest)
         module_name = _module_for(line)
         if not command.name and "version" not in line.own:
             raise InputError("the command must come first, as in: parsem eig2d; see parsem -help")

@@ -93,7 +93,7 @@ def _check_files(arguments: Arguments, grid: Grid, counts: list[int] | None) -> 
 
         for path in saved:
             store.check_path(path, counts if _is_sampled(path) else None, grid)
-    if picture := arguments.text("plot"):
+    for picture in arguments.texts("plot"):
         from parsem.output import plots
 
         plots.check_path(picture)
@@ -103,7 +103,7 @@ def _check_files(arguments: Arguments, grid: Grid, counts: list[int] | None) -> 
         check_writable(report_file)
     read = [*files_read(arguments).values(), arguments.operand]
     taken = {os.path.realpath(path): "is read by this run" for path in read if path}
-    for path in filter(None, (*dict.fromkeys(saved), picture, report_file)):
+    for path in filter(None, (*dict.fromkeys(saved + arguments.texts("plot")), report_file)):
         place = os.path.realpath(path)
         if place in taken and not place.startswith("/dev/"):
             raise InputError(f"{path} {taken[place]}; write to another file")
@@ -151,7 +151,7 @@ def deliver(
 
         with _noting(failures):
             save(result, path, entries, **(outputs.sampling if _is_sampled(path) else {}))
-    if picture := arguments.text("plot"):
+    for picture in dict.fromkeys(arguments.texts("plot")):
         from parsem.output.plots import plot
 
         with _noting(failures):

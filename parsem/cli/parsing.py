@@ -157,8 +157,8 @@ def _is_value(word: str, flag: Flag | None, command: Command, constants: set[str
         return True
     if word.startswith("--") or match[2] is not None:
         return False
-    if match[1].partition("-")[0] in (*_NAMES_IN_FORMULAS, *constants):
-        return True
+    is_formula = match[1].partition("-")[0] in (*_NAMES_IN_FORMULAS, *constants)
+    is_own = match[1].replace("-", "_") in command.flags
     if flag is None or flag.value == "FILE" or flag.value.startswith("["):
-        return False
-    return match[1] not in command.flags and not spelling.is_petsc_flag(match[1])
+        return is_formula and not is_own
+    return is_formula or not (is_own or spelling.is_petsc_flag(match[1]))
