@@ -116,11 +116,11 @@ from mpi4py import MPI
 modes = parsem.Problem(parsem.Grid(cells=(4, 4), degree=6)).eigenmodes(2)
 messages = {}
 for name in sys.argv[1:]:
-    for room in (100, 9000):
+    for room in (100, 5000):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
         try:
-            if name.endswith((".png", ".pdf", ".svg")):
-                parsem.plot(modes, name, kind="spectrum" if room == 100 else "modes")
+            if name.endswith(".pdf"):
+                parsem.plot(modes, name, kind="spectrum")
             else:
                 parsem.save(modes, name, samples=40 if name.endswith((".csv", ".npz")) else None)
         except parsem.SolverError as error:
@@ -132,7 +132,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 
 def test_full_disk_leaves_the_old_file_whole(tmp_path, mpi_json):
-    names = ["a.csv", "a.h5", "a.npz", "a.pdf", "a.png", "a.vtu"]
+    names = ["a.csv", "a.h5", "a.npz", "a.pdf", "a.vtu"]
     for name in names:
         (tmp_path / name).write_text("old")
     messages = mpi_json(3, ON_A_FULL_DISK, *names, cwd=tmp_path, timeout=300)

@@ -55,28 +55,25 @@ def drawn(comm: Comm, draw: Callable[[], Figure], path: FilePath | None) -> Figu
 
 def write(figure: Figure, path: FilePath) -> None:
     """Save atomically, in the format that the extension names."""
-    suffix = extension(path, _METADATA)
-    with atomic(path) as temporary, require("matplotlib", "a picture").rc_context(_SAVING):
-        _save(figure, temporary, suffix, _DOTS_PER_INCH)
+    content = _rendered(figure, extension(path, _METADATA), _DOTS_PER_INCH)
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
 
 
-def _save(figure: Figure, target: Any, suffix: str, dpi: int) -> None:
-    trimmed = {"bbox_inches": "tight", "pad_inches": 0.06}
-    figure.savefig(target, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix], **trimmed)
+def _rendered(figure: Figure, suffix: str, dpi: int) -> bytes:
+    """In memory: matplotlib's own writers hide the cause of a failed write."""
+    stream, trimmed = io.BytesIO(), {"bbox_inches": "tight", "pad_inches": 0.06}
+    with require("matplotlib", "a picture").rc_context(_SAVING):
+        figure.savefig(stream, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix], **trimmed)
+    return stream.getvalue()
 
 
 def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
     """An empty figure of this many inches, which a notebook shows as it is."""
     figure = require("matplotlib.figure", "a picture").Figure((width, height), layout=layout)
     require("matplotlib.backends.backend_agg", "a picture").FigureCanvasAgg(figure)
-    figure._repr_png_ = partial(_png, figure)
+    figure._repr_png_ = partial(_rendered, figure, ".png", 100)
     return figure
-
-
-def _png(figure: Figure) -> bytes:
-    stream = io.BytesIO()
-    _save(figure, stream, ".png", 100)
-    return stream.getvalue()
 
 
 def aspect_of(edges: Sequence[Floats]) -> float:
