@@ -10,7 +10,7 @@ from parsem.model.operator import Operator, altered
 from parsem.parallel.petsc import Comm, Mat, Vec, as_comm
 from parsem.results.field import Solution
 from parsem.results.modes import Modes
-from parsem.studies import eigenproblem, planning, source
+from parsem.studies import accuracy, eigenproblem, planning, source
 from parsem.studies.matrices import lobatto_matrices
 from parsem.studies.session import session
 from parsem.studies.settings import Settings
@@ -81,7 +81,7 @@ class Problem(Operator):
         with session(settings):
             part = wanted(count, target, interval, prefix)
             if tol is None:
-                return eigenproblem.eigenmodes(self, part, settings)
+                return accuracy.with_errors(eigenproblem.eigenmodes(self, part, settings), settings)
             from parsem.studies.tolerance import modes_to_tolerance
 
             return modes_to_tolerance(self, part, tol, settings)
@@ -92,22 +92,28 @@ class Problem(Operator):
         *,
         tol: float | None = None,
         method: str = "spectral",
+        load: str = "gauss",
         solver: str = "auto",
         options: Mapping[str, Any] | None = None,
         prefix: str = "",
         comm: Comm | None = None,
     ) -> Solution:
-        """Solve −∇·(a∇u) + Vu = f, for any coefficient f."""
+        """Solve −∇·(a∇u) + Vu = f, for any coefficient f.
+
+        Args:
+            tol: is on the error in the L² norm, relative to that of u.
+            load: the rule for f with the method "hermite": "gauss" or "simpson".
+        """
         settings = Settings(
-            as_comm(comm), method, solver, options or {}, prefix, spaces=self._spaces
+            as_comm(comm), method, solver, options or {}, prefix, spaces=self._spaces, load=load
         )
         with session(settings):
-            load = as_coefficient(f, self.grid, "f")
+            source_term = as_coefficient(f, self.grid, "f")
             if tol is None:
-                return source.solve(self, load, settings)
-            from parsem.studies.tolerance import solution_to_tolerance
+                return accuracy.checked(source.solve(self, source_term, settings), settings)
+            from parsem.studies.source_tolerance import solution_to_tolerance
 
-            return solution_to_tolerance(self, load, tol, settings)
+            return solution_to_tolerance(self, source_term, tol, settings)
 
     def count_below(
         self,

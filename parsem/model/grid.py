@@ -58,6 +58,7 @@ class Grid:
 
     axes: tuple[Axis, ...]
     cell_nodes: tuple[Floats, ...]
+    _is_default: bool  # whether the user left the elements to parsem
 
     def __init__(
         self,
@@ -91,6 +92,9 @@ class Grid:
             axes.append(Axis(element_nodes, _degrees(degrees[a], len(cuts) - 1, split, name, dim)))
         object.__setattr__(self, "axes", tuple(axes))
         object.__setattr__(self, "cell_nodes", tuple(cell_nodes))
+        is_even = all(np.ptp(axis.degrees) == 0 for axis in axes)
+        is_default = cells is None and not given_nodes and split == 1 and is_even
+        object.__setattr__(self, "_is_default", is_default)
 
     @property
     def dim(self) -> int:
@@ -122,7 +126,15 @@ def with_axes(grid: Grid, axes: Sequence[Axis]) -> Grid:
     """The same cells with other elements. Coefficients by cell need each element inside a cell."""
     refined = copy.copy(grid)
     object.__setattr__(refined, "axes", tuple(axes))
+    object.__setattr__(refined, "_is_default", False)
     return refined
+
+
+def with_fewer_cells(grid: Grid, cells: int) -> Grid:
+    """The box in this many cells per axis, unless the user has chosen the cells."""
+    if not grid._is_default:
+        return grid
+    return Grid(grid.box, cells, [axis.max_degree for axis in grid.axes])
 
 
 def with_degree(grid: Grid, degree: int) -> Grid:

@@ -24,26 +24,45 @@ def rayleigh_quotients(block: Block, forms: Forms, coefficients: Floats) -> Floa
     return np.asarray(energies / masses)
 
 
+def element_energies(block: Block, term: Integral, coefficients: Floats) -> Floats:
+    """[mode, element]: each element's part of the term, with the mode in both its places."""
+    dim, result = block.grid.dim, np.zeros(coefficients.shape[:2])
+    tables, weights = zip(*(_rule(block, term, axis) for axis in range(dim)), strict=True)
+    reference_weights = tensor.outer([w[None] for w in weights])
+    points = reference_weights.size
+    # Differentiate first: the difference of a thin element's end values is then exact.
+    axes = sorted(range(dim), key=lambda axis: term.kinds[axis] != "stiffness")
+    for chosen in tensor.batches(len(term.values), len(coefficients) * points):
+        rows = chosen if term.wall is None else term.wall.rows[chosen]
+        values, factor = coefficients[:, rows], term.values[chosen] * reference_weights
+        for axis in axes:
+            if term.kinds[axis] == "stiffness":
+                values = _with_difference(values, axis + 2)
+            values = tensor.along(tables[axis], values, axis, dim)
+            power = {"mass": 1, "stiffness": -1}.get(term.kinds[axis], 0)
+            factor = factor * tensor.spread(block.widths(axis, rows)[:, None] / 2, 0, dim) ** power
+        squares = np.square(values, out=values).reshape(len(values), len(factor), points)
+        result[:, rows] = np.einsum("mep,ep->me", squares, factor.reshape(-1, points))
+    return result
+
+
+def element_integrals(block: Block, term: Integral, coefficients: Floats) -> Floats:
+    """[mode, element]: ∫ c·u, for a term of mass over all elements."""
+    rules = [_rule(block, term, axis) for axis in range(block.grid.dim)]
+    moments = [
+        table.T * weights if size > 1 else (weights @ table)[:, None]
+        for (table, weights), size in zip(rules, term.values.shape[1:], strict=True)
+    ]
+    products = tensor.apply(moments, term.values) * coefficients
+    sums = products.sum(axis=tuple(range(2, products.ndim)))
+    return np.asarray(sums * block.volumes() / 2**block.grid.dim)
+
+
 def _form(block: Block, terms: Sequence[Term], coefficients: Floats) -> Floats:
-    dim, result = block.grid.dim, np.zeros(len(coefficients))
+    result = np.zeros(len(coefficients))
     for term in terms:
         assert isinstance(term, Integral)
-        tables, weights = zip(*(_rule(block, term, axis) for axis in range(dim)), strict=True)
-        reference_weights = tensor.outer([w[None] for w in weights])
-        # Differentiate first: the difference of a thin element's end values is then exact.
-        axes = sorted(range(dim), key=lambda axis: term.kinds[axis] != "stiffness")
-        for chosen in tensor.batches(len(term.values), len(coefficients) * reference_weights.size):
-            rows = chosen if term.wall is None else term.wall.rows[chosen]
-            values, factor = coefficients[:, rows], term.values[chosen] * reference_weights
-            for axis in axes:
-                if term.kinds[axis] == "stiffness":
-                    values = _with_difference(values, axis + 2)
-                values = tensor.along(tables[axis], values, axis, dim)
-                power = {"mass": 1, "stiffness": -1}.get(term.kinds[axis], 0)
-                factor = (
-                    factor * tensor.spread(block.widths(axis, rows)[:, None] / 2, 0, dim) ** power
-                )
-            result += np.square(values).reshape(len(values), factor.size) @ factor.ravel()
+        result += element_energies(block, term, coefficients).sum(axis=1)
     return result
 
 

@@ -1,0 +1,183 @@
+"""Finer grids: nodes put on given places, elements cut evenly, and hp-refinement by symptoms."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsem.arrays import Floats, Ints
+from parsem.model.breaks import find_breaks
+from parsem.model.coefficients import Coefficient
+from parsem.model.grid import MAX_DEGREE, Axis, Grid, with_axes
+
+LEAST_DEGREE = 5  # four bubbles show how fast the coefficients fall
+_USUAL_TOP = {1: 32, 2: 24, 3: 14}  # past this degree it is cheaper to cut an element
+_RATIO = 0.2  # of neighbouring elements, toward a singularity
+_RING_RATE = 1.9  # ln of what a degree gains on an element that far from the singularity
+_THINNEST = 1e-10  # of the box; thinner elements drown their neighbours' matrices in rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Symptoms:
+    """What a solution shows of its error, for each element of one axis.
+
+    Attributes:
+        errors: [field, element], each field's share of a squared error; all axes sum to the whole.
+        rates: s, where the squared error falls as degree^−s.
+        leans: near −1 or 1 where the trouble is at the left or the right end.
+    """
+
+    errors: Floats
+    rates: Floats
+    leans: Floats
+
+
+def with_nodes(axis: Axis, places: Floats) -> Axis:
+    """The axis with further nodes. The parts of an element keep its degree."""
+    nodes = axis.nodes
+    places = np.unique(places[(places > nodes[0]) & (places < nodes[-1])])
+    nodes = np.union1d(nodes, places[off_nodes(axis, places)])
+    return Axis(nodes, axis.degrees[np.searchsorted(axis.nodes, nodes[:-1], "right") - 1])
+
+
+def off_nodes(axis: Axis, places: Floats) -> "np.ndarray":
+    """Whether each place is further from all nodes than rounding explains."""
+    after = np.clip(np.searchsorted(axis.nodes, places), 1, len(axis))
+    distances = np.minimum(places - axis.nodes[after - 1], axis.nodes[after] - places)
+    return np.asarray(distances > 1e-13 * abs(axis.nodes[[0, -1]]).max())
+
+
+def with_nodes_on_breaks(grid: Grid, coefficients: Sequence[Coefficient]) -> Grid:
+    """The grid with a node on every jump, kink or singularity of these coefficients that admits it."""
+    axes = list(grid.axes)
+    for a in range(grid.dim):
+        for coefficient in coefficients:
+            breaks = find_breaks(coefficient, grid, a)
+            axes[a] = with_nodes(axes[a], breaks.places[breaks.aligned])
+    return with_axes(grid, axes)
+
+
+def cut(axis: Axis, parts: Ints | int) -> Axis:
+    """Cut each element into equal parts."""
+    counts = np.broadcast_to(parts, len(axis))
+    parent = np.repeat(np.arange(len(axis)), counts)
+    share = (np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]) / counts[parent]
+    nodes = np.append(axis.nodes[parent] + share * axis.widths[parent], axis.nodes[-1])
+    return Axis(nodes, axis.degrees[parent])
+
+
+def evenly_cut(grid: Grid, parts: float, growth: float) -> Grid:
+    """Each element in about this many equal parts, as far as `growth` and rounding allow."""
+    axis = grid.axes[0]
+    room = axis.widths / (_THINNEST * np.ptp(axis.nodes))
+    return with_axes(
+        grid, [cut(axis, np.clip(room, 1, math.ceil(min(parts, 4 * growth))).astype(int))]
+    )
+
+
+def enriched(grid: Grid, share: float = 0.25) -> Grid:
+    """The same elements, with each degree raised by a share of itself, and by at least 2."""
+    return with_axes(
+        grid,
+        [
+            Axis(
+                axis.nodes, axis.degrees + np.maximum(2, np.ceil(share * axis.degrees)).astype(int)
+            )
+            for axis in grid.axes
+        ],
+    )
+
+
+def size(grid: Grid) -> float:
+    """About the number of unknowns on the whole box."""
+    return math.prod(float(axis.degrees.sum()) for axis in grid.axes)
+
+
+def refined(
+    grid: Grid,
+    symptoms: Sequence[Symptoms],
+    fixed_ends: Sequence[tuple[bool, bool]] | None = None,
+    growth: float = 12.0,
+) -> Grid:
+    """A grid on which each field's errors should sum to 1, or a step toward it.
+
+    Args:
+        fixed_ends: by axis, whether each end is a Dirichlet wall, where elements may be thinner.
+        growth: the most by which the unknowns may multiply.
+    """
+    worst = [s.errors.max(axis=0) + 1e-300 for s in symptoms]
+    level = _level(np.concatenate([s.errors for s in symptoms], axis=1), np.concatenate(worst))
+    ends = fixed_ends or [(False, False)] * grid.dim
+    top = max(w.max() for w in worst)
+    while True:
+        axes = [
+            _refined_axis(axis, s, np.log(w / level), fixed, grid.dim)
+            for axis, s, w, fixed in zip(grid.axes, symptoms, worst, ends, strict=True)
+        ]
+        finer = with_axes(grid, axes)
+        level *= 2
+        if size(finer) <= growth * size(grid) or level >= top:
+            return finer
+
+
+def _level(errors: Floats, worst: Floats) -> float:
+    """The error to which the worse elements must all be brought."""
+    low, high = 1 / len(worst), 1.0
+    for _ in range(12):
+        middle = math.sqrt(low * high)
+        is_enough = (errors @ np.minimum(1, middle / worst)).max() <= 1
+        low, high = (middle, high) if is_enough else (low, middle)
+    return low
+
+
+def _refined_axis(
+    axis: Axis, symptoms: Symptoms, needs: Floats, fixed: tuple[bool, bool], dim: int
+) -> Axis:
+    """`needs` is the logarithm of the factor by which each element's error has to fall."""
+    degrees, rates, needs = axis.degrees, symptoms.rates, np.maximum(needs, 0)
+    top = np.maximum(degrees, _USUAL_TOP[dim])
+    wished = np.ceil(degrees * np.exp(np.minimum(needs / rates, 3)) - 1e-9)
+    is_slow = (rates < 6) & (wished > degrees + 2)
+    is_short = (wished > top) | is_slow
+    is_graded = is_short & (abs(symptoms.leans) > 0.7) & (rates < 12)
+
+    thinnest = _THINNEST * (axis.nodes[-1] - axis.nodes[0])
+    raised = np.where(is_slow, np.minimum(degrees + 2, top), np.minimum(wished, top))
+    # The rate of a smooth function grows with the degree, so it may well do without a cut.
+    is_cut = is_short & ~is_graded & (is_slow | (wished > 1.3 * top) | (degrees == top))
+    is_cut &= axis.widths > 2 * thinnest
+    raised = np.where(
+        is_cut & ~is_slow, np.maximum(degrees, np.minimum(2 * degrees, 0.7 * top)), raised
+    )
+    parts = np.where(is_cut, 2, 1)
+    result = cut(Axis(axis.nodes, np.minimum(raised, MAX_DEGREE[dim]).astype(np.int32)), parts)
+
+    nodes, orders = [result.nodes[:-1]], [result.degrees]
+    for e in np.flatnonzero(is_graded):
+        side = int(symptoms.leans[e] > 0)
+        tip, far = axis.nodes[e + side], axis.nodes[e + 1 - side]
+        is_on_wall = fixed[side] and e + side == side * len(axis)
+        least = max(1e-11 * abs(tip), thinnest**2 if is_on_wall else thinnest)
+        room = math.floor(math.log(least / axis.widths[e]) / math.log(_RATIO))
+        levels = min(room, _levels(axis, e, side, needs[e], rates[e]))
+        if levels < 1:
+            continue
+        outer = min(max(degrees[e], math.ceil((needs[e] + 5) / _RING_RATE)), top[e])
+        falling = np.maximum(outer - np.arange(levels + 1), LEAST_DEGREE + 1)
+        along = falling if side else falling[::-1]
+        orders[0][np.searchsorted(nodes[0], axis.nodes[e])] = along[0]
+        nodes.append(np.sort(tip + (far - tip) * _RATIO ** np.arange(1, levels + 1)))
+        orders.append(along[1:].astype(np.int32))
+    starts = np.concatenate(nodes)
+    order = np.argsort(starts)
+    return Axis(np.append(starts[order], axis.nodes[-1]), np.concatenate(orders)[order])
+
+
+def _levels(axis: Axis, element: int, side: int, need: float, rate: float) -> int:
+    """How many rings to lay toward a singularity; few, until it has outlasted earlier ones."""
+    behind = element + 1 - 2 * side
+    is_known = 0 <= behind < len(axis) and axis.widths[behind] > 3 * axis.widths[element]
+    # An error that falls as degree^−s falls as width^(s/2).
+    gain = -math.log(_RATIO) * np.clip(rate / 2, 4 / 3, 4)
+    return int(min(math.ceil(need / gain), 10 if is_known else 2))

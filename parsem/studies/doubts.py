@@ -1,0 +1,107 @@
+"""Warn of what the grid or the box does to an answer that the user may not suspect."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.discretisation.blocks import Block
+from parsem.model.breaks import find_breaks
+from parsem.model.coefficients import Coefficient
+from parsem.model.formula import Formula
+from parsem.model.grid import AXIS_NAMES
+from parsem.model.operator import Operator
+from parsem.model.refinement import off_nodes
+from parsem.parallel.collective import total, warn
+from parsem.results.estimate import Estimate
+from parsem.results.modes import Modes
+from parsem.results.resampling import Part
+from parsem.results.truncation import wall_shifts
+
+_NEGLIGIBLE = 1e-9  # of an eigenvalue's energies
+
+
+def named_coefficients(operator: Operator) -> dict[str, Coefficient]:
+    """The coefficients inside the box, by the names that messages give them."""
+    return {
+        "the potential": operator.potential,
+        "the diffusion": operator.diffusion,
+        "the weight": operator.weight,
+    }
+
+
+def warn_of_jumps(block: Block, coefficients: Mapping[str, Coefficient]) -> set[str]:
+    """Warn of each formula that jumps or is unbounded inside an element; return their names."""
+    grid, warned = block.grid, set()
+    for name, coefficient in coefficients.items():
+        for a, axis in enumerate(grid.axes):
+            if not isinstance(coefficient, Formula) or name in warned:
+                break
+            breaks = find_breaks(coefficient, grid, a)
+            inside = np.flatnonzero(breaks.jumps & off_nodes(axis, breaks.places))
+            if not len(inside):
+                continue
+            x, is_aligned = AXIS_NAMES[a], breaks.aligned[inside].all()
+            where = f"at {x} = {breaks.places[inside[0]]:.12g}"
+            cure = f"put a node there (-nodes_{x}), or let -tol do it"
+            if not is_aligned:
+                where, cure = "along a line that no axis follows", "use more cells, or smooth it"
+            warn(
+                block.comm,
+                f"{name} has a jump or singularity inside a cell, {where}, which costs most of "
+                f"the digits; {cure}",
+            )
+            warned.add(name)
+    return warned
+
+
+def warn_of_quadrature(modes: Modes, estimate: Estimate) -> None:
+    """Warn of each coefficient that the quadrature, not the degree, keeps from being accurate."""
+    block = modes._block
+    warned = warn_of_jumps(block, named_coefficients(modes.problem))
+    allowed = np.maximum(0.3 * estimate.discretisation, _NEGLIGIBLE * estimate.heights)
+    for part, defects in estimate.defects.items():
+        effects = total(block.comm, defects.sum(axis=1))
+        mode = int(np.argmax(effects / allowed))
+        if part.name not in warned and effects[mode] > allowed[mode]:
+            warn_of_feature(block, part, defects[mode], f"an eigenvalue by {effects[mode]:.0e}")
+            warned.add(part.name)
+
+
+def warn_of_feature(block: Block, part: Part, defects: Floats, effect: str) -> None:
+    """Name the element with the largest of defects[element of the block]. Collective."""
+    worst = (0.0, [0] * block.grid.dim)
+    if len(block):
+        worst = (float(defects.max()), block.elements[defects.argmax()].tolist())
+    spans = [
+        f"{axis.nodes[e]:.6g} < {x} < {axis.nodes[e + 1]:.6g}"
+        for x, axis, e in zip(
+            AXIS_NAMES, block.grid.axes, max(block.comm.allgather(worst))[1], strict=False
+        )
+    ]
+    warn(
+        block.comm,
+        f"{part.name} has a jump, a singularity or a narrow feature in the cell {', '.join(spans)} "
+        f"that the quadrature does not resolve, which may move {effect}; put nodes there, use more "
+        "cells, or use -tol",
+    )
+
+
+def warn_of_walls(modes: Modes, floor: float) -> None:
+    """Warn if a box that cuts off a confining potential moves an eigenvalue by over its error."""
+    shifts = wall_shifts(modes, floor)
+    if not shifts or modes.errors is None:
+        return
+    sums = np.sum(list(shifts.values()), axis=0)
+    moved = np.flatnonzero(sums > modes.errors)
+    if not len(moved):
+        return
+    mode = moved[np.argmax(sums[moved])]
+    names = [name for name, shift in shifts.items() if shift[mode] > 0.05 * sums[mode]]
+    which = f"{len(moved)} eigenvalues by more than their" if len(moved) > 1 else "one by over its"
+    warn(
+        modes._block.comm,
+        f"the box cuts off a confining potential: its walls ({', '.join(names)}) move {which} "
+        f"estimated error, {modes.values[mode]:.6g} by about {sums[mode]:.0e}; "
+        "unless you mean the walls, enlarge the box",
+    )

@@ -1,0 +1,171 @@
+"""What all refinement toward a tolerance shares: where it starts, when it gives up, its record."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from parsem.errors import InputError, SolverError, ToleranceError
+from parsem.model.boundary import Dirichlet, side_name
+from parsem.model.checks import finite_number
+from parsem.model.coefficients import Coefficient
+from parsem.model.grid import Axis, Grid, with_axes, with_fewer_cells
+from parsem.model.operator import Operator
+from parsem.model.refinement import LEAST_DEGREE, size, with_nodes_on_breaks
+from parsem.parallel.petsc import Comm
+from parsem.parallel.phases import Stopwatch, progress_log
+from parsem.results.field import Solution
+from parsem.results.modes import Modes
+
+Result = TypeVar("Result", Modes, Solution)
+Answer = TypeVar("Answer")
+
+ROUNDING_WINS = "rounding allows no more"
+_MOST_ROUNDS = 60
+_GROWTHS = (12.0, 4.0, 1.6)  # of the unknowns in one round; the later ones where memory is short
+_FIRST_CELLS = {2: 4, 3: 4}
+_SMALL = 20_000  # unknowns; rounds below it cost too little to be judged
+_HOPELESS = 1e9  # unknowns
+
+
+def checked_tolerance(tol: Any) -> float:
+    """A relative error between 0 and 1."""
+    value = finite_number(tol, "the tolerance")
+    if not 0 < value < 1:
+        raise InputError(
+            f"the tolerance is {value:g}; give a relative error between 0 and 1, such as 1e-10"
+        )
+    return value
+
+
+def first_grid(operator: Operator, *others: Coefficient) -> Grid:
+    """The user's grid with nodes on the coefficients' breaks, and a degree that shows symptoms.
+
+    Cells that nobody chose and nothing lives on give way to a few large ones.
+    """
+    grid = operator.grid
+    coefficients = [operator.potential, operator.diffusion, operator.weight, *others]
+    by_cell = any(not (isinstance(c, float) or callable(c)) for c in coefficients)
+    if grid.dim > 1 and not by_cell and operator.domain is None:
+        grid = with_fewer_cells(grid, _FIRST_CELLS[grid.dim])
+    on_walls = [
+        getattr(wall, datum, 0.0) for wall in operator.boundary.values() for datum in ("h0", "g0")
+    ]
+    grid = with_nodes_on_breaks(grid, [*coefficients, *(on_walls if grid.dim > 1 else [])])
+    return with_axes(
+        grid, [Axis(axis.nodes, np.maximum(axis.degrees, LEAST_DEGREE)) for axis in grid.axes]
+    )
+
+
+def fixed_ends(boundary: Any, dim: int) -> list[tuple[bool, bool]]:
+    """By axis, whether each end is a Dirichlet wall."""
+    low, high = (
+        [isinstance(boundary[side_name(axis, side)], Dirichlet) for axis in range(dim)]
+        for side in (0, 1)
+    )
+    return list(zip(low, high, strict=True))
+
+
+def is_same(first: Grid, second: Grid) -> bool:
+    """Whether two grids have the same elements."""
+    return all(
+        np.array_equal(a.nodes, b.nodes) and np.array_equal(a.degrees, b.degrees)
+        for a, b in zip(first.axes, second.axes, strict=True)
+    )
+
+
+class Rounds(Generic[Result]):
+    """The solves so far, and the best of them.
+
+    Attributes:
+        obstacle: why refinement ended short of the tolerance, once it has.
+    """
+
+    best: Result
+
+    def __init__(self, comm: Comm, tol: float) -> None:
+        self.tol, self.obstacle = checked_tolerance(tol), ""
+        self.watch, self._comm = Stopwatch(comm), comm
+        self._history: list[tuple[float, float]] = []
+        self._seconds: Counter[str] = Counter()
+
+    def timed(self, result: Result) -> Result:
+        """Add a solve's seconds to the record."""
+        self._seconds.update(result.report.seconds)
+        return result
+
+    def add(self, result: Result, excess: float) -> None:
+        """Enter a round, whose error is `excess` times what is allowed."""
+        # An early estimate can be too hopeful, so of two near equals the later is the better.
+        if not self._history or excess < 1.2 * min(e for _, e in self._history):
+            self.best = result
+        self._history.append((size(result.grid), excess))
+        if self._comm.rank == 0:
+            message = "round %d: %d unknowns, the error is %.2g times the tolerance"
+            progress_log.info(message, len(self._history), result.report.unknowns, excess)
+
+    def restart(self) -> None:
+        """Judge the coming rounds by themselves."""
+        self._history = [(unknowns, math.inf) for unknowns, _ in self._history]
+
+    def next(
+        self, grid: Grid, finer: Callable[[float], Grid], solve: Callable[[Grid], Answer]
+    ) -> Answer | None:
+        """Solve on finer(growth) with the largest growth that fits; or note why not, and stop."""
+        self.obstacle = self._stagnation()
+        tried = grid
+        for growth in () if self.obstacle else _GROWTHS:
+            tried, last = finer(growth), tried
+            if is_same(tried, grid):
+                self.obstacle = self.obstacle or "thinner elements would lose more to rounding"
+            elif not is_same(tried, last):
+                try:
+                    answer = solve(tried)
+                except (InputError, SolverError) as error:
+                    self.obstacle = f"the next grid cannot be solved ({error})"
+                    if isinstance(error, SolverError):
+                        break
+                else:
+                    self.obstacle = ""
+                    return answer
+        return None
+
+    def recorded(self, result: Result) -> Result:
+        """The result, with a report that covers all rounds. Collective."""
+        own = self.watch.seconds()
+        seconds = self._seconds.copy()
+        seconds["estimate"] += own.get("estimate", 0.0)
+        seconds["setup"] += max(own["total"] - own.get("estimate", 0.0) - seconds.pop("total"), 0)
+        record = replace(
+            result.report,
+            seconds={**seconds, "total": sum(seconds.values())},
+            solver={**result.report.solver, "rounds": len(self._history)},
+        )
+        return replace(result, report=record)
+
+    def failure(self, best: Result, error: float) -> ToleranceError:
+        """What to raise, with the best answer and its relative error."""
+        return ToleranceError(
+            f"the tolerance {self.tol:g} was not met, since {self.obstacle}; the best answer has "
+            f"an estimated relative error of {error:.1e}, so ask for no less than that",
+            best,
+        )
+
+    def _stagnation(self) -> str:
+        sizes, excesses = np.transpose([entry for entry in self._history if entry[1] < math.inf])
+        patience = 8 if sizes[-1] < _SMALL else 3
+        if len(self._history) >= _MOST_ROUNDS or _is_stuck(excesses.tolist(), patience):
+            return "the error has stopped falling"
+        if len(sizes) > 2 and sizes[-1] > max(2.5 * _SMALL, 2 * sizes[-3]):
+            # Even at twice the recent order, the grid would be beyond any machine.
+            order = 2 * math.log(excesses[-3] / excesses[-1]) / math.log(sizes[-1] / sizes[-3])
+            if math.log(excesses[-1]) > order * math.log(_HOPELESS / sizes[-1]):
+                return "the error falls too slowly, as it does for a jump that no axis follows"
+        return ""
+
+
+def _is_stuck(excesses: Sequence[float], patience: int) -> bool:
+    return len(excesses) > patience and min(excesses[-patience:]) > min(excesses[:-patience]) / 1.5
