@@ -6,12 +6,14 @@ import hypothesis
 import pytest
 
 import launch
+import on_ranks
 
 hypothesis.settings.register_profile("parsem", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("parsem")
 
 
-def pytest_configure():
+def pytest_configure(config):
+    config.pluginmanager.register(on_ranks)
     # PETSc reads sys.argv when it starts, and would take pytest's flags for its own.
     del sys.argv[1:]
 

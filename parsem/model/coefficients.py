@@ -31,6 +31,12 @@ def as_coefficient(value: Any, grid: Grid, name: str) -> Coefficient:
             )
     if isinstance(value, Samples):
         return value.over(grid.box)
+    if getattr(getattr(getattr(value, "_block", None), "comm", None), "size", 1) > 1:
+        # Each rank would call it with its own points, but a field is evaluated by all together.
+        raise InputError(
+            f"{name} is a field spread over the ranks; give Samples of its values, "
+            "or load it with comm=MPI.COMM_SELF"
+        )
     if isinstance(value, RandomField) or callable(value):
         return value
     array = finite_array(value, name)

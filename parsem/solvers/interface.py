@@ -7,7 +7,7 @@ from parsem.discretisation.space import Space
 from parsem.parallel.exchange import petsc_ints, preallocated, scatter_from
 from parsem.parallel.options import inserted
 from parsem.parallel.petsc import PETSc, Scope, has_package
-from parsem.solvers.packages import MUMPS_CHOLESKY, NATIVE_CHOLESKY, factor_inertia, new_ksp
+from parsem.solvers.packages import MUMPS_CHOLESKY, NATIVE_CHOLESKY, factor_inertia, growth, new_ksp
 
 ADD, REVERSE = PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE
 
@@ -66,6 +66,7 @@ class Interface:
             self._ksp.setFromOptions()
             self._ksp.setUp()
         self.negative = factor_inertia(self._ksp.getPC())
+        self.growth = growth(self._ksp.getPC())
 
     def solve(self, shared: Floats) -> None:
         """Replace this rank's contributions to the right-hand side by the solution."""

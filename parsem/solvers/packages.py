@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from parsem.errors import SolverError
-from parsem.parallel.options import inserted, withheld
+from parsem.parallel.options import given, inserted, withheld
 from parsem.parallel.petsc import Mat, PETSc, Scope
 
 MUMPS_CHOLESKY = {
@@ -26,6 +26,14 @@ NATIVE_CHOLESKY = {
 _SOLVER_PREFIXES = ("", "st_", "count_", "interface_", "mg_coarse_", "st_mg_coarse_")
 _OUT_OF_WORKSPACE = re.compile(r"INFOG\(1\) ?= ?-(8|9|14|15|17|20)\b")
 _Result = TypeVar("_Result")
+
+
+def is_steered(prefix: str) -> bool:
+    """Whether the user has said how to find eigenvalues, and not only which."""
+    which = ("eps_nev", "eps_target", "eps_interval", "eps_all", "eps_smallest", "eps_largest")
+    return any(
+        name.startswith(("eps_", "st_")) and not name.startswith(which) for name in given(prefix)
+    )
 
 
 def new_ksp(scope: Scope, matrix: Mat, prefix: str) -> Any:
@@ -53,6 +61,17 @@ def factor_inertia(pc: Any) -> int | None:
         if package == "mumps" and (pc.comm.size == 1 or factor.getMumpsIcntl(13) == 1):
             return int(factor.getMumpsInfog(12))
         return int(factor.getInertia()[0]) if package == "petsc" else None
+
+
+def growth(pc: Any) -> float:
+    """The inverse of the least pivot, where PETSc's own Cholesky took them as they came; else 1."""
+    if pc.getType() != "cholesky" or pc.getFactorSolverType() != "petsc":
+        return 1.0
+    with Scope() as scope:
+        factor = scope.own(pc.getFactorMatrix())
+        pivots = scope.own(PETSc.Vec().createSeq(factor.size[0], comm=PETSc.COMM_SELF))
+        factor.getDiagonal(pivots)
+        return float(1 / abs(pivots.array_r).min(initial=1))
 
 
 def with_enough_workspace(work: Callable[[], _Result], prefix: str) -> _Result:

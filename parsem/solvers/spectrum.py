@@ -1,50 +1,39 @@
-"""A part of the spectrum with nothing missed: search, count by inertia, and search again."""
+"""A part of the spectrum with nothing missed: the lowest, those near a target, or an interval."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from parsem.arrays import Floats, Ints
-from parsem.errors import SolverError
-from parsem.solvers import dense
-from parsem.solvers.inertia import count_below
+from parsem.arrays import Floats
+from parsem.errors import InputError, SolverError
+from parsem.parallel.options import given
+from parsem.solvers import dense, windows
+from parsem.solvers.census import verified
+from parsem.solvers.inertia import at_most_top, attempt_count, count_below
 from parsem.solvers.krylov import TOLERANCE, BadShift, route, search
+from parsem.solvers.packages import is_steered
 from parsem.solvers.pencil import Pairs, Pencil, measured
+from parsem.solvers.selection import EQUAL, MARGIN, between, closest, scales, ties
+from parsem.solvers.selection import Found as Found
 from parsem.solvers.slicing import can_slice, slice_spectrum
 
-_MARGIN = 1.1e-6  # counts keep this relative distance from known eigenvalues
-_EQUAL = 1e-10  # eigenvalues that agree to this are copies of one another
 _SHIFTS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """The pairs that were asked for.
-
-    Attributes:
-        indices: their places in the spectrum, from 1, where known.
-        complete: whether a count has confirmed that none is missing.
-        left_out: how many more eigenvalues would have served as well as the last one taken.
-        recovered: how many of them the first search had missed.
-    """
-
-    pairs: Pairs
-    indices: Ints | None
-    complete: bool
-    summary: str
-    left_out: int = 0
-    recovered: int = 0
+_DENSE = "LAPACK, shift-invert, for the whole spectrum"
 
 
 def lowest(pencil: Pencil, count: int, verify: bool, bounds: Floats | None = None) -> Found:
     """The lowest pairs. `bounds` are upper bounds of the first few eigenvalues, if at hand."""
-    if dense.suits(pencil, count):
-        return _densely(pencil, count, -np.inf)
-    way = route(pencil, interior=False)
-    pairs, shift = lowest_unverified(pencil, count, bounds)
-    if verify and way.inner.is_factorisation:
-        return _verified(pencil, pairs, count, None, shift, way.summary)
-    return Found(pairs.take(np.arange(count)), None, False, way.summary)
+
+    def from_one_shift() -> Found | None:
+        way = route(pencil, interior=False)
+        pairs, shift = lowest_unverified(pencil, count, bounds)
+        if _is_out_of_reach(pencil, pairs.values[:count], shift):
+            return None
+        if verify and way.inner.is_factorisation:
+            return verified(pencil, pairs, count, None, shift, way.summary)
+        return Found(pairs.take(np.arange(count)), None, False, way.summary)
+
+    return _by_any_means(pencil, count, pencil.bottom, from_one_shift)
 
 
 def lowest_unverified(
@@ -71,46 +60,50 @@ def lowest_unverified(
 
 
 def nearest(pencil: Pencil, count: int, target: float, verify: bool) -> Found:
-    """The pairs nearest a target, which may itself be an eigenvalue."""
+    """The pairs nearest a target, which may be an eigenvalue, or far from all, or infinite."""
     if target <= pencil.forms.floor:
         return lowest(pencil, count, verify)
-    if dense.suits(pencil, count):
-        return _densely(pencil, count, target)
-    way = route(pencil, interior=True)
-    pairs, shift = _search_near(pencil, min(count + 1, pencil.space.size), target)
-    if verify and way.inner.is_factorisation:
-        return _verified(pencil, pairs, count, target, shift, way.summary)
-    return Found(pairs.take(_closest(pairs.values, count, target)), None, False, way.summary)
+    centre = at_most_top(pencil, target, count)
+
+    def from_one_shift() -> Found | None:
+        way = route(pencil, interior=True)
+        pairs, shift = windows.search_near(pencil, min(count + 1, pencil.space.size), centre)
+        chosen = closest(pairs.values, count, centre)
+        if _is_out_of_reach(pencil, pairs.values[chosen], shift):
+            return None
+        if verify and way.inner.is_factorisation:
+            return verified(pencil, pairs, count, centre, shift, way.summary)
+        return Found(pairs.take(chosen), None, False, way.summary)
+
+    found = _by_any_means(pencil, count, centre, from_one_shift)
+    by_size = target == np.inf and "eps_largest_magnitude" in given(pencil.prefix)
+    if by_size and count_below(pencil, -found.pairs.values[0] * (1 + MARGIN)):
+        raise InputError(
+            "the eigenvalues of largest magnitude include negative ones; "
+            "ask for one end of the spectrum, by -eps_largest_real or -eps_smallest_real"
+        )
+    return found
 
 
 def within(pencil: Pencil, low: float, high: float) -> Found:
     """All pairs in a closed interval. An eigenvalue within rounding of an end is inside."""
-    ends = np.array([max(low, pencil.bottom), high])
-    scales = np.maximum(abs(ends), pencil.forms.unit)
-    outer = ends + 10 * _MARGIN * scales * [-1, 1]
-    before, through = (count_below(pencil, end) for end in outer)
-    expected = max(through - before, 0)
-    if expected == 0:
-        pairs, summary = measured(pencil, np.empty((0, pencil.space.owned))), "count by inertia"
-    elif dense.suits(pencil, expected):
-        vectors = dense.all_pairs(pencil)[1][before:through].copy()
-        pairs, summary = measured(pencil, vectors), "LAPACK"
-    elif can_slice(pencil):
-        pairs = slice_spectrum(pencil, *outer)
-        summary = "Krylov–Schur, spectrum slicing, Cholesky by MUMPS"
-    else:
-        pairs = _search_near(pencil, expected, outer.mean())[0]
-        summary = route(pencil, interior=True).summary
-    while len(inside := _between(pairs, *outer)) < expected:
-        more = search(pencil, outer.mean(), expected - len(inside), interior=True, known=pairs)
-        if not len(_between(more, *outer)):
-            break
-        pairs = pairs.joined(more)
-    if len(inside) != expected:
-        raise _disagreement(expected, len(inside))
-    slack = 10 * _EQUAL * scales + 10 * pairs.noise.max(initial=0)
-    chosen = _between(pairs, *(ends + slack * [-1, 1]))
-    return Found(pairs.take(chosen), before + 1 + np.searchsorted(inside, chosen), True, summary)
+    ends = np.array([max(low, pencil.bottom), at_most_top(pencil, high, pencil.space.size // 2)])
+    window = _just_wider(pencil, ends)
+    pairs, summary = _all_in(pencil, window)
+    slack = EQUAL * scales(pencil, ends) + 10 * pairs.noise.max(initial=0)
+    chosen = between(pairs, *(ends + slack * [-1, 1]))
+    return Found(pairs.take(chosen), window.before + 1 + chosen, True, summary)
+
+
+def count_strictly_below(pencil: Pencil, energy: float) -> int:
+    """The number of eigenvalues below an energy by more than rounding."""
+    lowered = energy - EQUAL / 10 * max(float(scales(pencil, energy)), 1e-3 * abs(energy))
+    count, is_safe = attempt_count(pencil, lowered)
+    if is_safe:
+        return count
+    # Without pivoting, only the eigenvalues themselves can tell on which side they lie.
+    window = _just_wider(pencil, np.array([energy, energy]))
+    return window.before + int(np.sum(windows.pairs_in(pencil, window).values < lowered))
 
 
 def _below(bounds: Floats, safe: float, caution: float) -> float:
@@ -119,110 +112,65 @@ def _below(bounds: Floats, safe: float, caution: float) -> float:
     return float(max(safe, bounds[0] - margin))
 
 
-def _search_near(pencil: Pencil, count: int, target: float) -> tuple[Pairs, float]:
-    """A shift too near one eigenvalue costs the others their digits, so keep away from them."""
-    shift = target - max(1e-3 * np.sqrt(2) * pencil.forms.unit, 1e-9 * abs(target))
-    pairs = search(pencil, shift, count, interior=True)
-    distances = abs(pairs.values - shift)
-    if distances.min() < 1e-4 * distances.max():
-        candidates = target + distances.max() * np.linspace(-2e-3, 2e-3, 12)
-        shift = candidates[abs(candidates[:, None] - pairs.values).min(axis=1).argmax()]
-        pairs = search(pencil, shift, count, interior=True)
-    return pairs, shift
-
-
-def _closest(values: Floats, count: int, target: float) -> Ints:
-    """The places of the values nearest the target; of two equally near, the lower."""
-    distances = abs(values - target) if np.isfinite(target) else values - values[0]
-    distances = np.where(values < target, distances * (1 - 1e-9), distances)
-    first = int(np.argsort(distances, kind="stable")[:count].min())
-    return np.arange(first, first + count)
-
-
-def _between(pairs: Pairs, low: float, high: float) -> Ints:
-    return np.flatnonzero((pairs.values >= low) & (pairs.values <= high))
-
-
-def _ties(pencil: Pencil, values: Floats, chosen: Ints) -> int:
-    """How many values that were not chosen equal one that was."""
-    ends = values[chosen[[0, -1]]]
-    slack = 10 * _EQUAL * np.maximum(abs(ends), pencil.forms.unit)
-    return int(np.sum((values >= ends[0] - slack[0]) & (values <= ends[1] + slack[1]))) - len(
-        chosen
+def _by_any_means(
+    pencil: Pencil, count: int, centre: float, from_one_shift: Callable[[], Found | None]
+) -> Found:
+    """The pairs nearest the centre: the quick way, and where that fails, window by window."""
+    try:
+        is_small = dense.suits(pencil, count)
+        if found := _densely(pencil, count, centre) if is_small else from_one_shift():
+            return found
+    except SolverError:
+        if is_steered(pencil.prefix):
+            raise
+    window = windows.window_around(pencil, centre, count)
+    pairs = windows.pairs_in(pencil, window)
+    chosen = closest(pairs.values, count, centre)
+    left_out = ties(pencil, pairs.values, chosen)
+    return Found(
+        pairs.take(chosen), window.before + 1 + chosen, True, _by_windows(pencil), left_out
     )
 
 
-def _densely(pencil: Pencil, count: int, target: float) -> Found:
+def _is_out_of_reach(pencil: Pencil, values: Floats, shift: float) -> bool:
+    """Whether a tolerance relative to the distance from the shift says too little of them."""
+    is_far = np.any(abs(values - shift) > windows.FAR * scales(pencil, values))
+    return bool(is_far) and route(pencil, interior=True).inverts
+
+
+def _densely(pencil: Pencil, count: int, centre: float) -> Found | None:
     with pencil.watch.phase("solve"):
         values, vectors = dense.all_pairs(pencil)
-        chosen = _closest(values, count, target)
+        chosen = closest(values, count, centre)
         pairs = measured(pencil, vectors[chosen])
-    summary = "LAPACK, shift-invert, for the whole spectrum"
-    return Found(pairs, chosen + 1, True, summary, _ties(pencil, values, chosen))
+    if _is_out_of_reach(pencil, pairs.values, pencil.bottom) or not pairs.residuals.max() < 1e-7:
+        return None
+    return Found(pairs, chosen + 1, True, _DENSE, ties(pencil, values, chosen))
 
 
-def _verified(
-    pencil: Pencil, pairs: Pairs, count: int, target: float | None, shift: float, summary: str
-) -> Found:
-    """Count in a window just wider than the answer, and search until all in it are known."""
-    centre = -np.inf if target is None else target
-    first_found, pivoting = pairs.values, False
-    counted: dict[float, int] = {}
-
-    def census(margin: float) -> tuple[float, float, int, int]:
-        values = pairs.values[_closest(pairs.values, count, centre)]
-        reach = 0 if target is None else abs(values - target).max()
-        low, high = (-np.inf, values[-1]) if target is None else (target - reach, target + reach)
-        ends = [_clear_of(pairs, low, -margin), _clear_of(pairs, high, margin)]
-        for end in ends:
-            if end not in counted:
-                counted[end] = count_below(pencil, end, pivoting=pivoting)
-        return ends[0], ends[1], counted[ends[0]], max(counted[ends[1]] - counted[ends[0]], 0)
-
-    while True:
-        chosen = _closest(pairs.values, count, centre)
-        scale = max(abs(pairs.values[chosen] - shift).max(), pencil.forms.unit)
-        blur = 10 * pairs.noise[chosen].max() + 10 * scale * pairs.residuals[chosen].max() ** 2
-        if not counted:
-            low, high, before, expected = census(_MARGIN * scale + 10 * blur)
-        inside = _between(pairs, low, high)
-        missing, unseen = expected - len(inside), 0
-        if missing > max(count, 20) and first_found is not pairs.values:
-            # A huge cluster need not be found whole, if nothing is missing short of it.
-            short_low, short_high, _, short = census(-_EQUAL * scale - blur)
-            if short == len(_between(pairs, short_low, short_high)) and target is None:
-                missing, unseen = 0, missing
-        if missing == 0:
-            break
-        if missing > 0:
-            wanted = min(missing, max(count, 20), pencil.space.size - len(pairs))
-            more = search(pencil, shift, wanted, interior=target is not None, known=pairs)
-            if len(_between(more, low, high)):
-                pairs = pairs.joined(more)
-                continue
-        if pivoting:
-            raise _disagreement(expected, len(inside))
-        pivoting = True
-        counted.clear()
-
-    values = pairs.values[chosen]
-    slack = 10 * _EQUAL * scale + blur
-    had = np.sum((first_found >= values[0] - slack) & (first_found <= values[-1] + slack))
-    indices = before + 1 + np.searchsorted(inside, chosen)
-    left_out = _ties(pencil, pairs.values, chosen) + unseen
-    return Found(pairs.take(chosen), indices, True, summary, left_out, max(count - int(had), 0))
+def _just_wider(pencil: Pencil, ends: Floats) -> windows.Window:
+    return windows.counted(pencil, *(ends + 10 * MARGIN * scales(pencil, ends) * [-1, 1]))
 
 
-def _clear_of(pairs: Pairs, energy: float, margin: float) -> float:
-    """Step from an energy by `margin`, and on until no known eigenvalue is near."""
-    energy += margin
-    while np.any(abs(pairs.values - energy) < abs(margin) / 2):
-        energy += margin
-    return float(energy)
+def _all_in(pencil: Pencil, window: windows.Window) -> tuple[Pairs, str]:
+    if not window:
+        return windows.pairs_in(pencil, window), "count by inertia"
+    middle = (window.low + window.high) / 2
+    try:
+        if dense.suits(pencil, len(window)):
+            found = _densely(pencil, len(window), middle)
+            if found and len(between(found.pairs, window.low, window.high)) == len(window):
+                return found.pairs, found.summary
+        elif can_slice(pencil) and -window.low < windows.FAR * scales(pencil, window.high):
+            pairs = slice_spectrum(pencil, window.low, window.high)
+            shift = middle + (window.high - middle) / 137
+            summary = "Krylov–Schur, spectrum slicing, Cholesky by MUMPS"
+            return windows.completed(pencil, window, pairs, shift), summary
+    except SolverError:
+        if is_steered(pencil.prefix):
+            raise
+    return windows.pairs_in(pencil, window), _by_windows(pencil)
 
 
-def _disagreement(counted: int, found: int) -> SolverError:
-    return SolverError(
-        f"the inertia counts {counted} eigenvalues where the search finds {found}; tighten "
-        "-eps_tol, or use a grid whose thinnest elements leave rounding less room"
-    )
+def _by_windows(pencil: Pencil) -> str:
+    return f"{route(pencil, interior=True).summary}, window by window"

@@ -29,7 +29,7 @@ def session(settings: Settings) -> Iterator[None]:
     ):
         options = solver_options(settings)
         yield
-        if unused := [name for name in added if not was_used(name)]:
+        if unused := [name for name in added if name != "without" and not was_used(name)]:
             warn(
                 settings.comm, f"no solver used the option {', '.join(unused)}; check the spelling"
             )
