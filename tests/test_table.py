@@ -8,19 +8,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from parsem.output.digits import significant
 from parsem.output.record import as_json
-from parsem.output.table import significant
 
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [
-        (9.869604401089358, 3e-7, "9.869604"),
-        (9.99999999, 3e-4, "10.000"),
-        (-1234.5678, 0.02, "-1234.6"),
-        (1234.5678, 30, "1.2e+03"),
+        (9.869604401089358, 4e-7, "9.869604"),
+        (9.99999999, 4e-4, "10.000"),
+        (-1234.5678, 0.04, "-1234.6"),
+        (1234.5678, 40, "1.2e+03"),
+        (49.87, 1.3, "50"),
         (480.0, 700, "5e+02"),
-        (-3e-15, 2e-13, "0.000000000000"),
+        (-3e-15, 4e-13, "0.000000000000"),
         (0.0, 0.0, "0"),
         (2e18, 4e9, "2.00000000e+18"),
         (2.5e-12, 4e-17, "2.5000e-12"),
@@ -37,7 +38,7 @@ def test_the_last_digit_is_the_last_that_the_error_leaves(mantissa, exponent, ac
     error = abs(value) * 10**accuracy
     shown = Decimal(significant([value], [error])[0])
     unit = 10.0 ** shown.as_tuple().exponent
-    assert 0.999 * error <= unit <= 10.01 * error
+    assert 0.299 * unit <= error <= 3.01 * unit
     assert abs(float(shown) - value) <= 0.51 * unit
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 from parsem.cli import spelling
 from parsem.cli.parsing import CommandLine
@@ -103,7 +104,7 @@ class Arguments(CommandLine):
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """Those of -set. Each may use the ones named before it; a name's last definition wins."""
+        """Those of -set. They may use one another; a name's last definition wins."""
         definitions = {}
         constants: dict[str, float] = {}
         with naming("set"):
@@ -113,8 +114,14 @@ class Arguments(CommandLine):
                     raise InputError(f"{item!r} is not NAME=VALUE; write it as in -set k=5")
                 check_constant_name(name)
                 definitions[name] = formula
-            for name, formula in definitions.items():
-                constants[name] = number(formula, constants)
+            needs = {n: set(re.findall(r"\w+", f)) & {*definitions} for n, f in definitions.items()}
+            try:
+                for name in TopologicalSorter(needs).static_order():
+                    constants[name] = number(definitions[name], constants)
+            except CycleError as error:
+                raise InputError(
+                    f"{error.args[1][0]} depends on itself; give it a number"
+                ) from None
         return constants
 
     def idle_constants(self) -> list[str]:

@@ -50,6 +50,7 @@ def errors_against(result: Modes | Field, exact: Any) -> dict[str, Any]:
 
 def _best_fit(modes: Modes, exact: Any) -> tuple[int, Field]:
     """A mode has no scale or sign of its own, and modes of one eigenvalue may be mixed."""
+    modes[0].max_error(exact)  # refuses a function that is not finite, under its own name
     overlaps, gram = np.array([mode.integral(exact) for mode in modes]), modes.matrix_elements()
     place = int(np.argmax(overlaps**2 / gram.diagonal()))
     distances = abs(modes.values - modes.values[place])

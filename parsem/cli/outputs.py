@@ -19,6 +19,7 @@ from parsem.parallel.options import was_used
 from parsem.parallel.petsc import MPI
 from parsem.results.evaluation import checked_coordinates
 from parsem.results.modes import Modes
+from parsem.studies.wanted import DEFAULT_COUNT
 
 # PETSc looks for some of these only as it ends.
 _READ_LATE = ("log_", "options_", "memory_view", "malloc", "citations", "mpidump", "objects_dump")
@@ -68,9 +69,8 @@ def _picture(arguments: Arguments, grid: Grid, of_modes: bool) -> dict[str, Any]
         choices["kind"] = arguments.choice("plot_kind", ("modes", "spectrum"))
     if places := arguments.wholes("plot_modes"):
         choices["modes"] = [place - 1 for place in places]
-        count = None if "eps_interval" in arguments else arguments.whole("eps_nev")
-        if count and max(places) > count:
-            raise InputError(f"-plot_modes names row {max(places)} of {count}; raise -eps_nev")
+        if "eps_nev" in arguments.command.flags and "eps_interval" not in arguments:
+            _check_rows(choices["modes"], arguments.whole("eps_nev") or DEFAULT_COUNT)
     if choices and not of_modes:
         raise InputError(f"-plot_{min(choices)} is for modes, and this is a solution; omit it")
     if ends := arguments.numbers("plot_box"):
@@ -82,6 +82,11 @@ def _picture(arguments: Arguments, grid: Grid, of_modes: bool) -> dict[str, Any]
     if choices and "plot" not in arguments:
         raise InputError(f"-plot_{min(choices)} shapes a picture; name its file with -plot FILE")
     return choices
+
+
+def _check_rows(places: list[int], count: int) -> None:
+    if max(places, default=-1) >= count:
+        raise InputError(f"-plot_modes names row {max(places) + 1}, but the table has {count}")
 
 
 def _check_files(arguments: Arguments, grid: Grid, counts: list[int] | None) -> None:
@@ -158,6 +163,8 @@ def deliver(
             if draw:
                 draw(picture)
             else:
+                if "modes" in outputs.picture:
+                    _check_rows(outputs.picture["modes"], len(result))
                 plot(result, picture, **outputs.picture)
     if failures:
         raise type(failures[0])("; and ".join(map(str, failures)))

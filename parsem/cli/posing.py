@@ -72,7 +72,9 @@ def grid_from(arguments: Arguments, dim: int, coefficients: Mapping[str, Any]) -
     ends = arguments.numbers("box")
     if ends and len(ends) not in (2, 2 * dim):
         each = f", or {2 * dim} numbers: a pair for each axis" if dim > 1 else ""
-        raise InputError(f"-box has {len(ends)} numbers in {dim}D; give LOW,HIGH{each}")
+        raise InputError(
+            f"-box has {len(ends)} number{'s' * (len(ends) > 1)} in {dim}D; give LOW,HIGH{each}"
+        )
     grid = Grid(
         np.reshape(ends, (-1, 2)) if ends else next(iter(placed), None),
         arguments.wholes("cells") or next((c.shape for c in arrays.values()), None),

@@ -75,7 +75,7 @@ def check_foreign(name: str, command: Command) -> None:
         return
     own = command.flags
     if is_petsc_flag(name):
-        meant = next((flag for flag in own if _edits(name, flag) <= 1), None)
+        meant = next((flag for flag in own if _edits(name, flag) <= 1 + (len(flag) >= 10)), None)
     else:
         meant = _misspelt(name, own)
     if meant:
@@ -95,24 +95,27 @@ def nearest_flag(name: str, command: Command) -> str | None:
     return nearest(name, [*command.flags, *_PETSC_COMMON])
 
 
-def nearest(word: str, choices: Collection[str]) -> str | None:
+def nearest(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
     """The choice that is most like the word, if any is like it at all."""
     import difflib
 
-    return next(iter(difflib.get_close_matches(word.lower(), choices, 1)), None)
+    return next(iter(difflib.get_close_matches(word.lower(), choices, 1, likeness)), None)
 
 
 def _misspelt(name: str, own: Collection[str]) -> str | None:
     if _SYNONYMS.get(name) in own:
         return _SYNONYMS[name]
     name = name.lower()
+    squeezed = (flag for flag in own if flag.replace("_", "") == name.replace("_", ""))
+    shortened = (flag for flag in own if len(name) >= 3 and flag.startswith(name))
+    if meant := next(squeezed, None) or next(shortened, None):
+        return meant
     closest = min(own, key=lambda flag: _edits(name, flag))
     length = min(len(name), len(closest))
     if _edits(name, closest) <= (0 if length < 2 else 1 if length < 5 else 2):
         return closest
-    shortened = (flag for flag in own if len(name) >= 3 and flag.startswith(name))
     lengthened = (flag for flag in own if len(flag) >= 4 and name.startswith(flag))
-    return next(shortened, None) or next(lengthened, None)
+    return next(lengthened, None) or nearest(name, own, likeness=0.7)
 
 
 def _edits(first: str, second: str) -> int:

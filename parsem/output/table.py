@@ -1,10 +1,10 @@
 """A run's record as text for people. Each part is left out where the record lacks its keys."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from parsem.output.digits import rounded, significant
 from parsem.output.record import plain
 
 Entries = Mapping[str, Any]
@@ -15,7 +15,6 @@ _MEASURES = {"IPR": "ipr", "length": "localisation_lengths", "at walls": "bounda
 _OUTSIDE = "outside the domain"
 _LABEL_WIDTH = 10
 _LONGEST_VALUE = 300
-_DIGITS_OF_A_DOUBLE = 15
 
 
 def as_text(entries: Entries, body: str = "") -> str:
@@ -43,39 +42,6 @@ def columns(titles: Sequence[str], *cells: Sequence[str]) -> str:
     widths = [max(map(len, column)) for column in filled]
     rows = (zip(row, widths, strict=True) for row in zip(*filled, strict=True))
     return "\n".join("".join(f"{c:>{width + 3}}" for c, width in row).rstrip() for row in rows)
-
-
-def significant(
-    values: Sequence[float], errors: Sequence[float | None] | None, digits: int = 12
-) -> list[str]:
-    """Values aligned on their points, each so rounded that its error is under one last unit.
-
-    A value without an error keeps `digits`, or fewer where it is tiny beside the others.
-    """
-    scale = max(map(abs, values), default=0.0)
-    texts = []
-    for value, error in zip(values, errors or [None] * len(values), strict=True):
-        usual = max(abs(value) * 10.0**-digits, scale * 1e-14)
-        texts.append(_rounded(value, usual if error is None else error, scale))
-    wholes = [len(re.split("[.e]", text)[0]) for text in texts]
-    shifted = [" " * (max(wholes) - n) + text for n, text in zip(wholes, texts, strict=True)]
-    width = max(map(len, shifted), default=0)
-    return [text.ljust(width) for text in shifted]
-
-
-def _rounded(value: float, error: float, scale: float) -> str:
-    """A value within its error of 0 is 0, unless the error is gross: then one digit stays."""
-    error = max(error, abs(value) * 10.0**-_DIGITS_OF_A_DOUBLE)
-    if not error:
-        return "0"
-    last = math.ceil(math.log10(error))
-    if not round(value, -last) and (not value or error < 1e-3 * max(scale, 1)):
-        return f"{0:.{-last if -20 < last < 0 else 0}f}"
-    last = min(last, math.floor(math.log10(abs(value))))
-    first = math.floor(math.log10(abs(round(value, -last))))
-    if last > 0 or first < -5:
-        return f"{round(value, -last):.{first - last}e}"
-    return f"{value:.{-last}f}"
 
 
 def _short(value: float | None) -> str:
@@ -141,6 +107,9 @@ def _grid(record: Entries) -> str:
         text += f" of degree {degrees[0] if len(set(degrees)) == 1 else ', '.join(degrees)}"
     else:
         text += f", method {method}"
+    for choice in ("scheme", "load", "mesh"):
+        if (value := record.get("solver", {}).get(choice)) not in (None, "uniform"):
+            text += f", {choice} {value}"
     if "unknowns" in record:
         text += f"; {record['unknowns']:,} unknown{'s' * (record['unknowns'] != 1)}"
     return text
@@ -159,7 +128,12 @@ def _eigenvalues(record: Entries) -> str:
     values, errors = record["eigenvalues"], record.get("errors")
     if not values:
         return "No eigenvalue lies in the interval."
-    table = {"index": _labels(record), "eigenvalue": significant(values, errors)}
+    table = {
+        "index": _labels(record),
+        "eigenvalue": significant(
+            values, errors, scale=_energy_unit(record) if errors is None else 0.0
+        ),
+    }
     if errors is not None:
         table["est. error"] = list(map(_short, errors))
     if (true := record.get("true_errors")) is not None:
@@ -175,10 +149,20 @@ def _eigenvalues(record: Entries) -> str:
     return columns(list(table), *table.values())
 
 
+def _energy_unit(record: Entries) -> float:
+    """The least kinetic energy in the box, beside which a lone eigenvalue may be 0; else 0."""
+    problem = record.get("problem")
+    if not problem or {problem["coefficients"].get(c, "1") for c in ("diffusion", "weight")} != {
+        "1"
+    }:
+        return 0.0
+    return float(min((math.pi / (high - low)) ** 2 for low, high in problem["box"]))
+
+
 def _coordinates(point: Sequence[float], record: Entries) -> Iterator[str]:
     """To a ten-thousandth of the box."""
     for x, (low, high) in zip(point, record["problem"]["box"], strict=True):
-        yield _rounded(x, (high - low) * 0.99e-4, high - low)
+        yield rounded(x, (high - low) * 2.9e-4, high - low)
 
 
 def _counts(record: Entries) -> str:
