@@ -45,6 +45,8 @@ class Ledger:
         A file of other parameters is refused, and left as it is.
         """
         data = self._content()
+        if self._layout.text([], titled=True).startswith(data):
+            return [], None
         try:
             found = records(data)
             for record in found:
@@ -56,7 +58,7 @@ class Ledger:
         whole = self._layout.text(rows, titled=True)
         rows = list({(row.parameters, row.sample): row for row in rows}.values())
         is_torn = data.startswith(whole) and b"\n" not in data[len(whole) :]
-        if is_torn or whole.startswith(data) or not found:
+        if is_torn or whole.startswith(data):
             return rows, None
         lost = read.count(None)
         damage = (

@@ -7,6 +7,7 @@ import numpy as np
 from parsem.localisation.statistics import AT_BOUNDARY
 from parsem.optional import require
 from parsem.output.figures import ACCENT, LINE, Axes, Figure, new_figure, typeset
+from parsem.output.sampling import midpoints
 
 if TYPE_CHECKING:
     from parsem.localisation.statistics import Ensemble
@@ -97,11 +98,15 @@ def _density(ensemble: "Ensemble", axes: Axes) -> None:
         if np.isnan(limit):
             continue
         x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(density, 2), [0]])
+        if labels:  # several staircases would be hard to tell apart
+            x = np.concatenate([edges[:1], midpoints(edges), edges[-1:]])
+            y = np.pad(density, 1)
         cut = int(np.searchsorted(x, limit, "right"))
         is_named = labels and (len(labels) <= _MOST_LABELS or k in (0, len(labels) - 1))
-        below = [*x[:cut], limit], [*y[:cut], y[cut - 1]]
+        height = np.interp(limit, x, y)
+        below = [*x[:cut], limit], [*y[:cut], height]
         axes.plot(*below, color=colours[k], linewidth=1.4, label=labels[k] if is_named else None)
-        axes.plot([limit, *x[cut:]], y[cut - 1 :], ":", color=colours[k], linewidth=1.0)
+        axes.plot([limit, *x[cut:]], [height, *y[cut:]], ":", color=colours[k], linewidth=1.0)
         if not labels:
             axes.fill_between(*below, color=LINE, alpha=0.2, linewidth=0)
     if labels:

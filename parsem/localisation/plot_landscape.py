@@ -170,7 +170,7 @@ def _label_modes(axes: Axes, view: View) -> None:
         place = [midpoints(edges)[i] for edges, i in zip(view.edges, spot, strict=True)]
         inward = [1 if i < size / 2 else -1 for i, size in zip(spot, view.u.shape, strict=True)]
         listed = ",".join(map(str, numbers[:3])) + r",\ldots" * (len(numbers) > 3)
-        _badge(axes, rf"$\psi_{{{listed}}}$", place, "round", 11 * np.array(inward))
+        _badge(axes, rf"$\psi_{{{listed}}}$", place, "round", 15 * np.array(inward))
 
 
 def _badge(axes: Axes, text: str, place: Any, shape: str, offset: Any = (0, 0)) -> None:

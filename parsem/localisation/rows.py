@@ -121,8 +121,7 @@ def records(data: bytes) -> list[dict[str, str]]:
             if {"sample", "parameters", "format", "check"} <= set(titles):
                 split = (_split(line, separator) for line in lines[place + 1 :])
                 return [dict(zip(titles, cells, strict=False)) for cells in split if any(cells)]
-    # No line may be there yet, or only the beginning of the first.
-    if any(lines[1:]) or not re.fullmatch(r"(sample,seed(,\w+)?,status,[\w,]*)?", lines[0].strip()):
+    if any(line.strip() for line in lines):
         raise InputError(_NOT_OURS)
     return []
 
