@@ -130,8 +130,9 @@ def ixaru(rounds, quick):
         Entry(
             "pyslise2d",
             "with_pyslise2d.ixaru",
-            {"count": count, "tolerance": 1e-8, "basis": 16},
-            warm_up={"count": 1, "tolerance": 1e-3, "basis": 4},
+            {"count": count, "sectors": 110, "basis": 15},
+            warm_up={"count": 1, "sectors": 10, "basis": 6},
+            once=True,
         ),
     ]
     results = race(entries, rounds, IXARU_EIGENVALUES[:count], tolerance=1e-9)
