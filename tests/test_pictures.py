@@ -91,6 +91,11 @@ def test_no_narrow_peak_is_lost_on_a_fine_grid():
     assert values.max() == pytest.approx(u(7001.5 / len(f)))
 
 
+def test_rounding_in_a_constant_is_not_magnified():
+    u = parsem.Problem(parsem.Grid(cells=(2, 2), degree=3), 1, parsem.Neumann()).solve(1)
+    assert parsem.plot(u).axes[0].collections[0].get_clim() == pytest.approx((0.9, 1.1))
+
+
 def test_formats(tmp_path, oscillator):
     marks = {"a.PNG": b"\x89PNG", "a.pdf": b"%PDF", "a.svg": b"<?xml"}
     for name, mark in marks.items():

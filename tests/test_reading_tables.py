@@ -104,6 +104,7 @@ def test_settled_by_the_rest_of_the_table(text, dim, values):
         ("site;V\nleft;1,5\nright;2,5", 1, [[1.5], [2.5]], "words under 'site'"),
         ("about 0.5\n1.5\n2.5", 1, [[1.5], [2.5]], "line 1, 'about 0.5', is read as a title"),
         ('Measured nodes\n""\n1.5\n2.5', 1, [[1.5], [2.5]], "line 2 is read as a blank line"),
+        ("Run 7\n0 1.5\n1 2.5", 1, [[0, 1.5], [1, 2.5]], "line 1, 'Run 7', is read as a title"),
         ("1.234;999", 1, [[1.234, 999]], "not as thousands"),
     ],
 )

@@ -23,6 +23,7 @@ LINE = "#1f5fa8"
 ACCENT = "#c23b22"
 OUTSIDE = "0.62"
 SIGNED, POSITIVE, POTENTIAL = "RdBu_r", "viridis", "cividis"
+FLAT = 1e-10  # a relative variation below this is rounding, and is not magnified
 
 _DOTS_PER_INCH = 200
 # Without a date, the same picture makes the same file.
@@ -105,6 +106,8 @@ def colour_scale(values: Floats) -> tuple[str, tuple[float, float]]:
     top = max(-low, high)
     if min(-low, high) > 0.02 * top:
         return SIGNED, (-top, top)
+    if high - low < FLAT * top:
+        return POSITIVE, (low - top / 10, high + top / 10)
     # The centres of the pixels just miss a wall's 0.
     low, high = (0.0 if abs(end) < 0.02 * top else end for end in (low, high))
     return POSITIVE, (low, high)
@@ -118,5 +121,7 @@ def finite_range(values: Floats) -> tuple[float, float]:
 
 def typeset(number: float, digits: int = 6) -> str:
     """A number for matplotlib's mathematics, without the dollar signs."""
+    if 1 <= abs(number) < 1e6:  # 1888 reads better than 1.89×10³
+        digits = max(digits, len(f"{abs(number):.0f}"))
     mantissa, _, exponent = f"{number:.{digits}g}".partition("e")
     return rf"{mantissa}\times10^{{{int(exponent)}}}" if exponent else mantissa

@@ -7,7 +7,17 @@ import numpy as np
 
 from parsem.arrays import Floats, Ints
 from parsem.model.grid import AXIS_NAMES
-from parsem.output.figures import ACCENT, LINE, Axes, Figure, finite_range, new_figure, typeset
+from parsem.output.figures import (
+    ACCENT,
+    FLAT,
+    LINE,
+    OUTSIDE,
+    Axes,
+    Figure,
+    finite_range,
+    new_figure,
+    typeset,
+)
 from parsem.output.sampling import Layer
 
 _LABEL_INCHES = 0.19
@@ -22,7 +32,7 @@ def modes_over_potential(
     potential: tuple[Floats, Floats],
     potential_name: str,
 ) -> Figure:
-    """Each of modes[k, x] on a line at its energy, all scaled to the same height."""
+    """Each of modes[k, x] on a line at its energy, scaled to fit between its neighbours."""
     inches = max(4.2, 1 + _LABEL_INCHES * len(energies))
     figure = new_figure(6.8, inches)
     axes = figure.subplots()
@@ -40,7 +50,10 @@ def modes_over_potential(
     heights = _kept_apart((energies - bottom) / (top - bottom), _LABEL_INCHES / (inches - 0.6))
     dashed = False
     for k, (shape, energy, label) in enumerate(zip(shapes, energies, labels, strict=True)):
-        colour, curve = _COLOURS[k % len(_COLOURS)], energy + amplitude * shape
+        gaps = abs(energies - energy)[[_overlap(shape, other) > 0.2 for other in shapes]]
+        room = gaps[gaps > 0.1 * amplitude].min(initial=np.inf) / 2
+        curve = energy + np.clip(room, 0.4 * amplitude, amplitude) * shape
+        colour = _COLOURS[k % len(_COLOURS)]
         # The upper mode of a doublet would hide the lower.
         twin = k > 0 and energy - energies[k - 1] < 0.1 * amplitude
         dashed = twin and not dashed and _overlap(shape, shapes[k - 1]) > 0.5
@@ -59,9 +72,18 @@ def modes_over_potential(
             size="small",
             arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.7, "relpos": (0, 0.5)},
         )
+    _shade_outside(axes, x, modes[0])
     axes.set(xlim=(x[0], x[-1]), ylim=(bottom, top), xlabel="$x$")
     axes.ticklabel_format(useMathText=True)
     return figure
+
+
+def _shade_outside(axes: Axes, x: Floats, u: Floats) -> None:
+    """Grey where the domain has no cell, from wall to wall."""
+    steps = np.diff(np.isnan(u), prepend=False, append=False)
+    for start, stop in np.flatnonzero(steps).reshape(-1, 2):
+        ends = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
+        axes.axvspan(*ends, color=OUTSIDE, linewidth=0, zorder=2.2)
 
 
 def _overlap(first: Floats, second: Floats) -> float:
@@ -105,6 +127,10 @@ def solution_curve(x: Floats, u: Floats, layers: Sequence[Layer]) -> Figure:
     axes.plot(x, u, color=LINE)
     axes.set(xlabel="$x$", ylabel="$u$")
     axes.margins(x=0.015)
+    low, high = finite_range(u)
+    if high - low < FLAT * abs(high):
+        axes.set_ylim(low - abs(low) / 10, high + abs(high) / 10)
+    _shade_outside(axes, x, u)
     _ruled(axes)
     return figure
 
@@ -134,7 +160,8 @@ def with_close_ups(width: float, height: float, layers: Sequence[Layer]) -> tupl
 def spectrum(indices: Ints | None, values: Floats, errors: Floats | None) -> Figure:
     """Eigenvalues against their index, above their estimated errors."""
     numbers = np.arange(1, len(values) + 1) if indices is None else indices
-    shown = errors is not None and bool(np.any(np.isfinite(errors) & (errors > 0)))
+    known = np.empty(0) if errors is None else errors[np.isfinite(errors) & (errors > 0)]
+    shown = len(known) > 0
     figure = new_figure(5.6, 4.8 if shown else 3.6)
     ratios = [3, 1] if shown else [1]
     panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
@@ -145,7 +172,9 @@ def spectrum(indices: Ints | None, values: Floats, errors: Floats | None) -> Fig
         _ruled(axes)
     if shown:
         panels[1].semilogy(numbers, errors, "o", color=ACCENT, markersize=size)
-        panels[1].set_ylabel("estimated error")
+        decades = np.floor(np.log10(known.min() / 1.3)), np.ceil(np.log10(known.max() * 1.3))
+        panels[1].set(ylabel="estimated error", ylim=10.0 ** np.array(decades))
+        panels[1].minorticks_off()
     panels[-1].set_xlabel("$k$, among those computed" if indices is None else "$k$")
     panels[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
     return figure

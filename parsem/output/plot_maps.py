@@ -15,7 +15,7 @@ from parsem.output.plot_lines import with_close_ups
 from parsem.output.sampling import Layer
 
 _MODE_SCALE = r"$u\,/\,\max|u|$"
-_FEW_TICKS = {"nbins": 4, "steps": [1, 2, 5, 10]}
+_ROUND_STEPS = (1, 2, 5, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def gallery(modes: Sequence[Plane], labels: Sequence[str], potential: Plane | No
         axes.set_title(label, size="medium" if max(map(len, labels)) < 28 else "small")
     _colour_bar(foot, image, _MODE_SCALE, cax=scales[-2], orientation="horizontal")
     for place, axes in enumerate(panels[:count]):
-        axes.locator_params(**_FEW_TICKS)
+        axes.locator_params(nbins=4, steps=_ROUND_STEPS)
         axes.set(**{"xlabel": "$x$"} if place >= (rows - 1) * columns else {"xticks": []})
         axes.set(**{"ylabel": "$y$"} if place % columns == 0 else {"yticks": []})
     return figure
@@ -139,7 +139,7 @@ def _draw_mode(axes: Axes, plane: Plane, height: float) -> Any:
 
 def _name_plane(axes: Axes, plane: Plane) -> None:
     across, up = (AXIS_NAMES[a] for a in plane.axes)
-    axes.locator_params(**_FEW_TICKS)
+    axes.locator_params(nbins=3 if plane.point else 5, steps=_ROUND_STEPS)
     axes.set_xlabel(f"${across}$", labelpad=1)
     axes.set_ylabel(f"${up}$", labelpad=1)
     for a in set(range(len(plane.point))) - set(plane.axes):

@@ -98,7 +98,20 @@ def check_title(line: int, title: str, notes: list[str]) -> None:
     """Above a single column, nothing tells a title with a number from a value with a word."""
     words = title.replace('"', "").split()
     if any(is_number(word) and (len(words) < 3 or not is_whole(word)) for word in words):
-        notes.append(f"line {line}, {shown(title.strip())}, is read as a title and not as a value")
+        notes.append(taken_for_title(line, title))
+
+
+def is_numbered_title(rows: Sequence[Row]) -> bool:
+    """Whether the first row is a title such as `Run 7`, above rows of decimals."""
+    if len(rows) < 2 or len(rows[0].fields) != 2:
+        return False
+    word, number = rows[0].fields
+    decimals = all(map(is_number, rows[1].fields)) and not is_whole(rows[1].fields[-1])
+    return word.isalpha() and not MISSING.fullmatch(word) and number.isdigit() and decimals
+
+
+def taken_for_title(line: int, title: str) -> str:
+    return f"line {line}, {shown(title.strip())}, is read as a title and not as values"
 
 
 def check_unmarked_labels(

@@ -71,6 +71,9 @@ def _table(every_line: Sequence[str], lines: Sequence[tuple[int, str]], dim: int
     start = 0
     while start < len(above) and labels.is_heading(rows[start].fields, width):
         start += 1
+    if start < len(above) and separator == SPACES and labels.is_numbered_title(rows[start:]):
+        notes.append(labels.taken_for_title(*lines[start]))
+        start += 1
     headings, rows = _without_margins(rows[:start], rows[start:], separator)
     header = _header(headings, rows, separator)
     header, rows = labels.without_index(header, rows, notes)
