@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from parsem.api.convection import ConvectionDiffusion as ConvectionDiffusion
     from parsem.api.convergence import Convergence as Convergence
     from parsem.api.convergence import convergence as convergence
+    from parsem.api.files import load as load
+    from parsem.api.files import save as save
     from parsem.api.problem import Problem as Problem
     from parsem.errors import InputError as InputError
     from parsem.errors import ParsemWarning as ParsemWarning
@@ -29,8 +31,6 @@ if TYPE_CHECKING:
     from parsem.model.random_fields import Uniform as Uniform
     from parsem.model.samples import Samples as Samples
     from parsem.output.plots import plot as plot
-    from parsem.output.store import load as load
-    from parsem.output.store import save as save
     from parsem.results.field import Field as Field
     from parsem.results.field import Solution as Solution
     from parsem.results.modes import Modes as Modes
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "api.convection": ("ConvectionDiffusion",),
     "api.convergence": ("Convergence", "convergence"),
+    "api.files": ("load", "save"),
     "api.problem": ("Problem",),
     "errors": ("InputError", "ParsemWarning", "SolverError", "ToleranceError"),
     "model.boundary": ("Dirichlet", "Neumann", "Periodic", "Robin"),
@@ -46,7 +47,6 @@ _EXPORTS = {
     "model.random_fields": ("Bernoulli", "Normal", "Uniform"),
     "model.samples": ("Samples",),
     "output.plots": ("plot",),
-    "output.store": ("load", "save"),
     "results.field": ("Field", "Solution"),
     "results.modes": ("Modes",),
 }

@@ -30,7 +30,7 @@ SELECTION = (
     "eps_target_magnitude",
     "eps_target_real",
 )
-_PRECONDITIONED = ("lobpcg", "gd", "jd", "rqcg", "blopex", "primme")
+PRECONDITIONED = ("lobpcg", "gd", "jd", "rqcg", "blopex", "primme")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def route(pencil: Pencil, *, interior: bool) -> Route:
     """The defaults, as far as the user's options leave them."""
     user, inner = given(pencil.prefix), pencil.prefix + "st_"
     eps_type = user.get("eps_type", "krylovschur")
-    st_type = user.get("st_type", "precond" if eps_type in _PRECONDITIONED else "sinvert")
+    st_type = user.get("st_type", "precond" if eps_type in PRECONDITIONED else "sinvert")
     if st_type == "sinvert":
         return Route(eps_type, st_type, direct_choice(pencil, inner, pivoting=interior))
     return Route(eps_type, st_type, standard_choice(pencil.comm, inner, definite=not interior))

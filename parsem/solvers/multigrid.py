@@ -10,12 +10,8 @@ from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.split import shifted_pair
 
 # Interiors are numbered first, so that ICC(0) eliminates them exactly.
-_SMOOTHER = {
-    "ksp_type": "richardson",
-    "ksp_max_it": 1,
-    "pc_type": "bjacobi",
-    "sub_pc_type": "icc",
-}
+SMOOTHING = {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+_SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1}
 _HYPRE = {
     "ksp_type": "preonly",
     "pc_type": "hypre",
@@ -30,8 +26,8 @@ _GAMG = {"ksp_type": "preonly", "pc_type": "gamg"}
 def install(scope: Scope, ksp: Any, levels: Sequence[Level], shift: float) -> tuple[Mat, str]:
     """Give a KSP the preconditioner, before it reads its options.
 
-    Returns A − shift·B and a few words for the header. The shift must lie below the spectrum of
-    every level but the finest.
+    Returns A − shift·B and the name of the coarsest solver. The preconditioner is definite if the
+    shift lies below the spectrum of every level but the finest.
     """
     prefix = ksp.getOptionsPrefix() or ""
     pairs = [shifted_pair(scope, level.pencil, shift) for level in levels]
@@ -47,11 +43,16 @@ def install(scope: Scope, ksp: Any, levels: Sequence[Level], shift: float) -> tu
         scope.own(pc.getMGSmoother(index)).setOperators(*pair)
         if level.embedding is not None:
             pc.setMGInterpolation(index + 1, level.embedding)
-    scope.enter_context(inserted(_SMOOTHER, prefix + "mg_levels_"))
+    scope.enter_context(inserted(SMOOTHING | _SWEEP, prefix + "mg_levels_"))
     choice = _coarsest(levels[-1], prefix + "mg_coarse_")
     configure(scope, scope.own(pc.getMGCoarseSolve()), choice, levels[-1].pencil)
+    return pairs[0][0], choice.summary
+
+
+def summary(levels: Sequence[Level], coarsest: str) -> str:
+    """A few words for the header."""
     degrees = ", ".join(str(max(level.pencil.space.element_shape) - 1) for level in levels)
-    return pairs[0][0], f"multigrid in the degree ({degrees}), ending in {choice.summary}"
+    return f"multigrid in the degree ({degrees}) over {coarsest}" if levels[1:] else coarsest
 
 
 def _coarsest(level: Level, prefix: str) -> Choice:

@@ -27,6 +27,21 @@ class SplitMatrix:
 
     def mult(self, _mat: Any, x: Vec, y: Vec) -> None:
         """Called by PETSc: y = matrix · x."""
+        self.means.multAdd(x, self._variation(x), y)
+
+    multTranspose = mult
+
+    def multAdd(self, _mat: Any, x: Vec, addend: Vec, y: Vec) -> None:
+        """Called by PETSc: y = addend + matrix · x."""
+        product = self._variation(x)
+        product.axpy(1.0, addend)
+        self.means.multAdd(x, product, y)
+
+    def getDiagonal(self, _mat: Any, diagonal: Vec) -> None:
+        """Called by PETSc. That of the means is near enough for scales and norms."""
+        self.means.getDiagonal(diagonal)
+
+    def _variation(self, x: Vec) -> Vec:
         scale, unscaled, product = self.work
         product.zeroEntries()
         for factor, variation in self.variations:
@@ -34,13 +49,7 @@ class SplitMatrix:
             unscaled.scale(factor)
             variation.add_product(unscaled, product)
         product.pointwiseMult(product, scale)
-        self.means.multAdd(x, product, y)
-
-    multTranspose = mult
-
-    def getDiagonal(self, _mat: Any, diagonal: Vec) -> None:
-        """Called by PETSc. That of the means is near enough for scales and norms."""
-        self.means.getDiagonal(diagonal)
+        return product
 
 
 def split_pencil(scope: Scope, space: Space, forms: Forms, prefix: str, watch: Stopwatch) -> Pencil:

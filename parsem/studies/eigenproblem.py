@@ -1,5 +1,6 @@
 """Solve −∇·(a∇u) + Vu = λwu on one grid."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,7 @@ import numpy as np
 from parsem.arrays import Floats, Ints
 from parsem.errors import InputError, SolverError
 from parsem.model.checks import finite_array
-from parsem.model.grid import with_degree_at_most
-from parsem.model.operator import Operator, altered
+from parsem.model.operator import Operator
 from parsem.parallel.options import text
 from parsem.parallel.petsc import Scope
 from parsem.parallel.phases import Stopwatch
@@ -18,14 +18,16 @@ from parsem.results.signs import fix_signs
 from parsem.solvers import inertia, spectrum
 from parsem.solvers.packages import with_enough_workspace
 from parsem.solvers.pencil import Pencil, assemble_pencil
+from parsem.solvers.split import split_pencil
+from parsem.studies.iteration import find_iteratively
 from parsem.studies.methods import method_forms, method_space
+from parsem.studies.pilot import upper_bounds
 from parsem.studies.planning import checked_plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
 
 _WORST_RESIDUAL = 1e-5
-_PILOT_FROM = 8_000  # unknowns; below it a better shift saves less than the pilot costs
 
 
 def eigenmodes(
@@ -43,10 +45,13 @@ def eigenmodes(
         )
     forms = method_forms(operator, space, settings.method)
     with Scope() as scope:
-        pencil = assemble_pencil(scope, space, forms, settings.prefix, watch)
-        found = with_enough_workspace(
-            lambda: _find(operator, pencil, wanted, settings, bounds), settings.prefix
-        )
+        if plan.solver == "iterative":
+            pencil = split_pencil(scope, space, forms, settings.prefix, watch)
+            find = partial(find_iteratively, operator, pencil, wanted, settings)
+        else:
+            pencil = assemble_pencil(scope, space, forms, settings.prefix, watch)
+            find = partial(_find, operator, pencil, wanted, settings, bounds)
+        found = with_enough_workspace(find, settings.prefix)
     pairs = found.pairs
     _check_residuals(pairs.residuals, found.summary, settings.prefix)
     if settings.spaces is None:
@@ -101,25 +106,8 @@ def _find(
     if wanted.target is not None:
         return spectrum.nearest(pencil, wanted.count, wanted.target, settings.verify)
     if bounds is None:
-        bounds = _pilot(operator, pencil, wanted.count, settings)
+        bounds = upper_bounds(operator, pencil, wanted.count, settings)
     return spectrum.lowest(pencil, wanted.count, settings.verify, bounds)
-
-
-def _pilot(operator: Operator, pencil: Pencil, count: int, settings: Settings) -> Floats | None:
-    """Rough eigenvalues of degree 2: cheap upper bounds, which show where to put the shift."""
-    grid = with_degree_at_most(pencil.space.block.grid, 2)
-    size = np.prod([2.0 * len(axis) - 1 for axis in grid.axes])
-    is_worthwhile = pencil.space.size > max(_PILOT_FROM, 4 * size) and size > 20 * count
-    if not is_worthwhile or pencil.forms.vary_inside_elements or grid.dim == 1:
-        return None
-    with pencil.watch.phase("shift", whole=True), Scope() as scope:
-        space = method_space(altered(operator, grid=grid), settings)
-        if space.size < 10 * count + 100:
-            return None
-        coarse = assemble_pencil(
-            scope, space, pencil.forms, settings.prefix + "pilot_", pencil.watch
-        )
-        return spectrum.lowest_unverified(coarse, min(count + 2, 10), tolerance=1e-2)[0].values
 
 
 def _check_residuals(residuals: Floats, summary: str, prefix: str) -> None:

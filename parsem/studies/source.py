@@ -1,5 +1,7 @@
 """Solve −∇·(a∇u) + Vu = f on one grid."""
 
+from functools import partial
+
 from parsem.arrays import Floats
 from parsem.discretisation.assembly import assemble_vector, element_products
 from parsem.discretisation.dirichlet import dirichlet_lift
@@ -14,9 +16,12 @@ from parsem.parallel.collective import anywhere
 from parsem.parallel.petsc import Scope, Vec
 from parsem.parallel.phases import Stopwatch
 from parsem.results.field import Solution
+from parsem.solvers.iterative import solve_iteratively
+from parsem.solvers.levels import hierarchy
 from parsem.solvers.linear import solve_directly
 from parsem.solvers.packages import with_enough_workspace
 from parsem.solvers.pencil import assemble_pencil
+from parsem.solvers.split import split_pencil
 from parsem.studies.methods import method_forms, method_loads, method_space
 from parsem.studies.planning import checked_plan
 from parsem.studies.reporting import report
@@ -36,12 +41,17 @@ def solve(
         with watch.phase("assembly"):
             rhs, lift = load_vector(operator, f, space, forms, settings.method, settings.load)
             scope.own(rhs)
-        pencil = assemble_pencil(scope, space, forms, settings.prefix, watch)
+        is_iterative = plan.solver == "iterative"
+        assemble = split_pencil if is_iterative else assemble_pencil
+        pencil = assemble(scope, space, forms, settings.prefix, watch)
         rhs.array[:] *= pencil.scale
         definite = _is_definite(operator, forms)
-        solved = with_enough_workspace(
-            lambda: solve_directly(pencil, rhs, definite=definite), settings.prefix
-        )
+        if is_iterative:
+            levels = hierarchy(scope, operator, pencil)
+            run = partial(solve_iteratively, levels, rhs, definite=definite)
+        else:
+            run = partial(solve_directly, pencil, rhs, definite=definite)
+        solved = with_enough_workspace(run, settings.prefix)
     with watch.phase("results"):
         coefficients = space.element_vectors((solved.vector * pencil.scale)[None], lift)[0]
     record = report(space, settings, watch, plan, solved.summary, iterations=solved.iterations)
