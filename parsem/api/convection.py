@@ -43,8 +43,8 @@ class ConvectionDiffusion(Convection):
                 into the layers. The solution's `grid` has the nodes that were used.
             load: the rule for f with the method "hermite": "gauss" or "simpson".
         """
-        settings = Settings(as_comm(comm), method, solver, options or {}, prefix)
-        recipe = convection.Recipe(scheme, mesh, load)
+        settings = Settings(as_comm(comm), method, solver, options or {}, prefix, load=load)
+        recipe = convection.Recipe(scheme, mesh)
         with session(settings):
             source = as_coefficient(f, self.grid, "f")
             if tol is None:

@@ -32,7 +32,7 @@ class Convergence:
     finest: Modes | Solution
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """Draw error against unknowns and time. Collective; the first rank gets the figure."""
+        """Draw the errors on log axes. Collective; the first rank gets the figure."""
         return figures.drawn(self.finest._block.comm, partial(draw, self.runs), path)
 
     def __repr__(self) -> str:

@@ -42,18 +42,20 @@ def first_difference(
     Every scheme is a weighted mean of the slopes on the two sides of a node. Towards a ghost node
     the slope is 2u′ less the one inside, with u′ from the end's condition.
     """
-    axis, outward = block.grid.axes[0], np.array([-1, 1])
-    beyond = block.elements + outward
-    is_ghost = ((beyond < 0) | (beyond >= len(axis))) & (not is_periodic(operator, 0))
+    widths, outward = block.grid.axes[0].widths, np.array([-1.0, 1.0])
+    is_ring, index = is_periodic(operator, 0), block.elements[:, 0]
     h = block.widths(0)[:, None]
-    other = np.where(is_ghost, h, axis.widths[beyond % len(axis)])
+    other = widths.take(block.elements + np.array([-1, 1]), mode="wrap" if is_ring else "clip")
     if scheme == "central":
         share = other / (h + other)
     else:
         # An element is behind its right end, and ahead of its left.
         looks_back = b > 0 if scheme == "upwind" else np.full(b.shape, scheme == "backward")
         share = (looks_back == (outward > 0)).astype(float)
-    weights = b * np.where(is_ghost, share - 0.5, share * (h + other) / (2 * h))
+    weights = b * share * (h + other) / (2 * h)
+    if not is_ring:
+        faces_ghost = np.stack([index == 0, index == len(widths) - 1], axis=1)
+        weights[faces_ghost] -= b[faces_ghost] / 2
     stencil = Stencil(weights[:, :, None] * outward, np.ones((2, 2), dtype=bool))
     return stencil, 1 - outward * b * h * (1 - share)
 

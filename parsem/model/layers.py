@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.arrays import Floats
+from parsem.model.boundary import Neumann, Robin, side_name
 from parsem.model.convection import Convection, over_epsilon
 
 _SURVEY = (np.arange(1000) + 0.487) / 1000  # off the round numbers, where formulas are singular
@@ -22,7 +23,9 @@ class Layer:
     """It starts at `place` and decays in `direction`, 1 or −1, by exp(−depths) at `distances`.
 
     Attributes:
-        has_tail: b vanishes at its start, so that the solution may go on as a power of d.
+        has_tail: b or c vanishes at its start, so that the solution goes on as a power of d.
+        is_inflow: the flow enters here through a Neumann or Robin end. That condition acts through
+            εu′ alone, and elements much wider than ε/|b| lose it, so it is treated as a layer.
     """
 
     place: float
@@ -30,6 +33,7 @@ class Layer:
     distances: Floats
     depths: Floats
     has_tail: bool
+    is_inflow: bool
 
     @property
     def width(self) -> float:
@@ -41,17 +45,20 @@ class Layer:
         return float(np.interp(depth, self.depths, self.distances))
 
 
-def find_layers(problem: Convection, jumps: Sequence[float] = ()) -> list[Layer]:
-    """The layers at the ends, where flows meet, and on both sides of `jumps` in the data."""
+def find_layers(problem: Convection, breaks: Sequence[float], is_forced: bool) -> list[Layer]:
+    """The layers at the ends, where flows meet, and on both sides of `breaks` in the data.
+
+    `is_forced` says that f is not 0.
+    """
     low, high = problem.grid.box[0]
-    inner = sorted({*jumps, *_meeting_points(problem)})
+    inner = sorted({*breaks, *_meeting_points(problem)})
     # A jump that turns the flow is found twice, perhaps a few bits apart.
     places = [low]
     for x in inner:
         if min(x - places[-1], high - x) > 1e-13 * (high - low):
             places.append(x)
     layers = [
-        _layer(problem, start, end)
+        _layer(problem, start, end, is_forced)
         for pair in itertools.pairwise([*places, high])
         for start, end in (pair, pair[::-1])
     ]
@@ -87,13 +94,18 @@ def _meeting_points(problem: Convection) -> list[float]:
     return list(right.tolist())
 
 
-def _layer(problem: Convection, start: float, end: float) -> Layer | None:
+def _layer(problem: Convection, start: float, end: float, is_forced: bool) -> Layer | None:
     length, direction = abs(end - start), 1 if end > start else -1
     nearest = min(max(4 * float(np.spacing(abs(start))) / length, 1e-30), 1e-3)
     distances = np.append(0, length * nearest**_STEPS)
     middles = (distances[:-1] + distances[1:]) / 2
     flow, reaction = over_epsilon(problem, start + direction * middles)
     flow = direction * flow
+    side = int(direction < 0)
+    wall = problem.boundary[side_name(0, side)]
+    is_free = start == problem.grid.box[0][side] and isinstance(wall, Neumann | Robin)
+    if is_inflow := bool(is_free and flow[0] > 0):
+        flow = -abs(flow)
     with np.errstate(all="ignore"):
         root = np.sqrt(np.maximum(flow * flow + 4 * reaction, 0))
         rates = np.where(flow > 0, 2 * reaction / (root + flow), (root - flow) / 2).clip(0)
@@ -103,4 +115,8 @@ def _layer(problem: Convection, start: float, end: float) -> Layer | None:
     if is_singular or not depths[-1] >= 1:
         return None
     edge = min(int(np.searchsorted(depths, 1.0)), len(flow) - 1)
-    return Layer(start, direction, distances, depths, abs(flow[0]) < abs(flow[edge]) / 2)
+    turns = abs(flow[0]) < abs(flow[edge]) / 2 and flow[-1] ** 2 > abs(reaction[-1])
+    has_tail = (turns and (is_forced or reaction[edge] != 0)) or (
+        is_forced and rates[0] < rates[edge] / 2
+    )
+    return Layer(start, direction, distances, depths, bool(has_tail), is_inflow)

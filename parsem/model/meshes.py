@@ -17,7 +17,7 @@ _DEEPEST = 36.0  # exp(−36) is the last bit of a double
 
 
 def layer_grid(
-    grid: Grid, mesh: str, layers: Sequence[Layer], jumps: Sequence[float], *, keep_cells: bool
+    grid: Grid, mesh: str, layers: Sequence[Layer], breaks: Sequence[float], *, keep_cells: bool
 ) -> Grid:
     """As many elements as `grid` has, if that leaves one for each layer and each stretch between.
 
@@ -25,13 +25,14 @@ def layer_grid(
     """
     axis, (low, high) = grid.axes[0], grid.box[0]
     layers = [layer for layer in layers if layer.width < _WIDEST * (high - low)]
-    if not layers and not len(jumps):
+    if not layers and not len(breaks):
         return grid
     for layer in layers:
         _check_representable(layer, high - low)
-    share = 0.8 if mesh == "geometric" and len(layers) > 1 else 0.5
+    is_demanding = len(layers) > 1 or any(layer.has_tail for layer in layers)
+    share = 0.8 if mesh == "geometric" and is_demanding else 0.5
     each = max(int(share * len(axis) / max(len(layers), 1)), 1)
-    places = _distinct([low, *sorted([*jumps, *(layer.place for layer in layers)]), high])
+    places = _distinct([low, *sorted([*breaks, *(layer.place for layer in layers)]), high])
 
     graded, stretches = [], []
     for start, end in itertools.pairwise(places):
@@ -72,7 +73,7 @@ def _geometric(layer: Layer, count: int, room: float, axis: Axis) -> Floats:
     else:
         # Interpolating exp(−d) on a step h errs by about (h/4)^order / order!.
         depth = 3 + math.lgamma(order + 1) + order * math.log(4 * count / order)
-        depth = min(max(depth, order), _DEEPEST + order / 4)
+        depth = min(max(depth, 1.6 * min(order, 6), order), _DEEPEST + order / 4)
         extent = min(layer.reach(depth), room)
         scale = order / 2 * layer.width
     return scale * np.expm1(np.linspace(0, math.log1p(extent / scale), count + 1))
@@ -80,7 +81,9 @@ def _geometric(layer: Layer, count: int, room: float, axis: Axis) -> Floats:
 
 def _distinct(places: Sequence[float]) -> list[float]:
     apart = 1e-13 * (places[-1] - places[0])
-    inner = [x for before, x in itertools.pairwise(places) if min(x - before, places[-1] - x) > apart]
+    inner = [
+        x for before, x in itertools.pairwise(places) if min(x - before, places[-1] - x) > apart
+    ]
     return [places[0], *inner, places[-1]]
 
 

@@ -34,29 +34,25 @@ def as_table(runs: Sequence[Run]) -> str:
 
 
 def draw(runs: Sequence[Run]) -> figures.Figure:
-    """The errors against the unknowns, and against the time."""
-    figure = figures.new_figure(9, 3.6)
-    by_size, by_time = figure.subplots(1, 2, sharey=True)
+    """The errors against the unknowns, on logarithmic axes."""
+    figure = figures.new_figure(6.6, 3.8)
+    axes = figure.subplots()
     groups = itertools.groupby(runs, lambda run: run.method)
     for (method, group), marker in zip(groups, itertools.cycle(_MARKERS), strict=False):
-        series = [run for run in group if run.error]
+        series = [run for run in group if run.error and run.unknowns]
         orders = [run.order for run in series if run.order is not None]
         is_in_h = len({run.degree for run in series}) == 1
         label = method + (f", order {orders[-1]:.1f}" if orders and is_in_h else "")
-        errors = [run.error for run in series]
-        style = {"marker": marker, "markersize": 5, "fillstyle": "none"}
-        by_size.plot([run.unknowns for run in series], errors, label=label, **style)
-        by_time.plot([1000 * run.seconds for run in series], errors, linestyle="none", **style)
-    for axes, name in ((by_size, "unknowns"), (by_time, "milliseconds")):
-        axes.set_xlabel(name)
-        axes.grid(alpha=0.3)
-        if any(run.error for run in runs):
-            axes.set(xscale="log", yscale="log")
-            _label_plainly(axes)
+        points = [run.unknowns for run in series], [run.error for run in series]
+        axes.plot(*points, label=label, marker=marker, markersize=6, fillstyle="none")
+    if any(run.error for run in runs):
+        axes.set(xscale="log", yscale="log")
+        _label_plainly(axes)
     has_exact = all(run.error is not None for run in runs)
-    by_size.set_ylabel("largest error" if has_exact else "largest difference from the finest run")
-    handles = by_size.get_legend_handles_labels()
-    by_time.legend(*handles, loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False)
+    axes.set_xlabel("unknowns")
+    axes.set_ylabel("largest error" if has_exact else "largest difference from the finest run")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False)
     return figure
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parsem.arrays import Floats
 from parsem.discretisation.assembly import assemble_matrix, assemble_vector, element_products
 from parsem.discretisation.convection import System, difference_system, galerkin_system
 from parsem.discretisation.differences import SCHEMES
@@ -13,13 +14,15 @@ from parsem.discretisation.space import Space
 from parsem.discretisation.terms import Integral
 from parsem.errors import InputError
 from parsem.model.boundary import Dirichlet
-from parsem.model.coefficients import Coefficient
+from parsem.model.coefficients import Coefficient, describe
 from parsem.model.convection import Convection
 from parsem.model.grid import with_degree
 from parsem.model.layers import Layer, barrier, find_layers
 from parsem.model.meshes import MESHES, layer_grid
 from parsem.model.operator import altered
-from parsem.parallel.collective import together, total, warn
+from parsem.model.refinement import off_nodes
+from parsem.model.smoothness import jumps_and_kinks
+from parsem.parallel.collective import check_same, together, total, warn
 from parsem.parallel.petsc import Scope
 from parsem.parallel.phases import Stopwatch
 from parsem.results.field import Solution
@@ -30,9 +33,11 @@ from parsem.studies.methods import check_load, method_grid, method_space
 from parsem.studies.planning import Plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
+from parsem.studies.vetting import vet
 
 _HIGHEST_BARRIER = 33.0  # its exponential leaves a double no digit
 _NOTICEABLE_ROUNDING = 1e-5
+_MOST_BREAKS = 500  # with more, no layers are sought at them
 _SINGULAR = (
     "the problem is singular, or within rounding of it: 0 is an eigenvalue of the operator with "
     "these ends; change c, or an end's condition"
@@ -45,7 +50,6 @@ class Recipe:
 
     scheme: str = "central"
     mesh: str = "uniform"
-    load: str = "gauss"
 
     def __post_init__(self) -> None:
         for name, known in (("scheme", SCHEMES), ("mesh", MESHES)):
@@ -56,18 +60,24 @@ class Recipe:
 def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recipe) -> Solution:
     """The solution on the recipe's mesh, with a warning wherever it is in doubt."""
     watch, comm, method = Stopwatch(settings.comm), settings.comm, settings.method
-    check_choices(settings, recipe)
+    check_task(problem, f, settings, recipe)
     with together(comm):
-        problem, layers = meshed(problem, f, method, recipe.mesh)
+        problem, layers, jumps = meshed(problem, f, method, recipe.mesh)
         coarse = oscillation.coarse_elements(problem, layers, method)
         downwind = oscillation.downwind_warning(problem, recipe.scheme)
+    if (missed := jumps[off_nodes(problem.grid.axes[0], jumps)]).size:
+        warn(
+            comm,
+            f"a coefficient jumps at x = {missed[0]:.6g}, inside a cell, where the solution is not "
+            "smooth and loses accuracy; put a node there, as the geometric mesh or a tolerance does",
+        )
     if downwind:
         warn(comm, downwind)
     solution, rounding = solve_on_grid(problem, f, settings, recipe, watch)
     if rough := next((one for one in coarse if oscillation.shows(solution, one)), None):
         if recipe.scheme == "central":
             warn(comm, oscillation.oscillation_warning(rough, method, recipe.mesh))
-        elif not downwind:
+        elif not (downwind or rough.layer.is_inflow):
             note = f"the layer at x = {rough.layer.place:.6g} is smeared; try the shishkin mesh"
             solution = replace(solution, report=replace(solution.report, notes=(note,)))
     elif method == "fd" and recipe.scheme == "central":
@@ -83,25 +93,31 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
     return solution
 
 
-def check_choices(settings: Settings, recipe: Recipe) -> None:
-    """Refuse a choice that the method would ignore."""
-    check_load(settings.method, recipe.load)
+def check_task(problem: Convection, f: Coefficient, settings: Settings, recipe: Recipe) -> None:
+    """Refuse ranks that disagree, and a choice that the method would ignore. Collective."""
+    vet(settings.comm, problem, f)
+    if settings.comm.size > 1:
+        described = [describe(c) for c in problem.coefficients.values()]
+        check_same(settings.comm, "epsilon, b or c", described)
+    check_load(settings.method, settings.load)
     if recipe.scheme != "central" and settings.method != "fd":
         raise InputError(f"the {recipe.scheme} scheme is a finite difference; add the method fd")
 
 
 def meshed(
     problem: Convection, f: Coefficient, method: str, mesh: str
-) -> tuple[Convection, Sequence[Layer]]:
-    """The problem on the grid of the method and the mesh, and its layers. No rank communicates."""
+) -> tuple[Convection, Sequence[Layer], Floats]:
+    """The problem on its method's and mesh's grid, its layers and its jumps. No communication."""
     grid = method_grid(problem.grid, method)
     data = [*problem.coefficients.values(), f]
-    jumps: list[float] = []
-    layers = find_layers(problem, jumps)
+    jumps, kinks = map(np.concatenate, zip(*(jumps_and_kinks(c, grid) for c in data), strict=True))
+    breaks = np.union1d(jumps, kinks).tolist()
+    is_forced = not (isinstance(f, float) and f == 0)
+    layers = find_layers(problem, breaks if len(breaks) <= _MOST_BREAKS else [], is_forced)
     if mesh != "uniform":
         by_cell = any(not (isinstance(c, float) or callable(c)) for c in data)
-        grid = layer_grid(grid, mesh, layers, jumps, keep_cells=by_cell)
-    return altered(problem, grid=grid), layers
+        grid = layer_grid(grid, mesh, layers, breaks, keep_cells=by_cell)
+    return altered(problem, grid=grid), layers, jumps
 
 
 def solve_on_grid(
@@ -114,7 +130,7 @@ def solve_on_grid(
             if settings.method == "fd":
                 system = difference_system(problem, f, space, recipe.scheme)
             else:
-                system = galerkin_system(problem, f, space, recipe.load)
+                system = galerkin_system(problem, f, space, settings.load)
             is_regular = _is_surely_regular(problem, space, system)
             loads, lift = system.loads, dirichlet_lift(problem, space)
             if lift is not None:
@@ -146,7 +162,7 @@ def solve_on_grid(
     path = "iterative" if settings.solver == "iterative" else "direct"
     reason = "asked for" if settings.solver != "auto" else "a 1D matrix is banded"
     details = {"mesh": recipe.mesh, "iterations": solved.iterations}
-    details |= {"scheme": recipe.scheme} if settings.method == "fd" else {"load": recipe.load}
+    details |= {"scheme": recipe.scheme} if settings.method == "fd" else {"load": settings.load}
     plan = Plan(space.size, 0, settings.comm.size, path, reason, 0, 0, 0, None)
     record = report(space, settings, watch, plan, solved.summary, (), **details)
     solution = Solution(space.block, coefficients, problem, f, solved.residual, record)

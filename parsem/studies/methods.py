@@ -1,5 +1,7 @@
 """From an operator and a method's name to its space and its forms."""
 
+import numpy as np
+
 from parsem.arrays import Floats
 from parsem.discretisation import nodal
 from parsem.discretisation.differences import difference_forms
@@ -9,8 +11,12 @@ from parsem.discretisation.terms import element_loads
 from parsem.elements.bases import Family
 from parsem.errors import InputError
 from parsem.model.coefficients import Coefficient
+from parsem.model.convection import values_at
 from parsem.model.grid import Grid, with_degree
-from parsem.model.operator import Operator, altered
+from parsem.model.operator import Operator, altered, is_periodic
+from parsem.model.smoothness import jumps_and_kinks
+from parsem.parallel.collective import together, warn
+from parsem.parallel.petsc import Comm
 from parsem.studies.settings import Settings
 
 LOADS = ("gauss", "simpson")
@@ -48,6 +54,8 @@ def method_forms(operator: Operator, space: Space, method: str) -> Forms:
     """A and B as the method defines them. Collective."""
     if method == "fd":
         return difference_forms(operator, space.block)
+    if method == "hermite":
+        _warn_if_not_c1(operator, space.comm)
     return operator_forms(operator, space.block)
 
 
@@ -73,3 +81,21 @@ def check_load(method: str, load: str) -> None:
         raise InputError(f"there is no load {load!r}; use {' or '.join(LOADS)}")
     if load == "simpson" and method != "hermite":
         raise InputError("Simpson's load is for Hermite elements; add the method hermite")
+
+
+def _warn_if_not_c1(operator: Operator, comm: Comm) -> None:
+    """The flux au′ is continuous, so u′ jumps where a does. Other jumps reach only u″."""
+    grid = operator.grid
+    with together(comm):
+        places = jumps_and_kinks(operator.diffusion, grid)[0]
+        if is_periodic(operator, 0):
+            ends = np.array(grid.box[0]) + np.ptp(grid.box[0]) * np.array([1e-12, -1e-12])
+            first, last = values_at(operator.diffusion, grid, ends, "the diffusion")
+            if abs(first - last) > 1e-6 * abs(first):
+                places = np.append(places, grid.box[0][0])
+    if len(places):
+        warn(
+            comm,
+            f"the diffusion jumps at x = {places[0]:.6g}, so the solution is not C¹ there, and "
+            "Hermite elements, which are, converge slowly; use spectral or p1, with a node there",
+        )

@@ -37,10 +37,10 @@ def coarse_elements(problem: Convection, layers: Sequence[Layer], method: str) -
         elements = np.arange(first, stop)[:: layer.direction]
         h, degrees = axis.widths[elements], axis.degrees[elements]
         flow, reaction = over_epsilon(problem, axis.nodes[elements] + 0.487 * h)
-        excess = -layer.direction * flow * h / 2
+        excess = (abs(flow) if layer.is_inflow else -layer.direction * flow) * h / 2
         if method != "fd":
             spans = axis.nodes[elements] - layer.place, axis.nodes[elements + 1] - layer.place
-            depths = np.interp(np.abs(spans), layer.distances, layer.depths)
+            depths = np.interp(layer.direction * np.array(spans), layer.distances, layer.depths)
             widths = abs(depths[1] - depths[0]) / (4 if method == "hermite" else 2 * degrees)
             excess = np.where(degrees == 1, excess + reaction * h * h / 6, widths)
         if (too_wide := np.flatnonzero(excess > _SLACK)).size:
@@ -50,6 +50,8 @@ def coarse_elements(problem: Convection, layers: Sequence[Layer], method: str) -
 
 def shows(solution: Field, coarse: Coarse) -> bool:
     """Whether the solution is rough there: the data need not bring out every layer. Collective."""
+    if coarse.layer.is_inflow:
+        return coarse.excess > 10  # about the factor by which other errors then grow
     axis, element = solution.grid.axes[0], coarse.element
     degree = int(axis.degrees[element])
     size = abs(solution(np.linspace(*solution.grid.box[0], 33))).max()
@@ -99,10 +101,15 @@ def oscillation_warning(coarse: Coarse, method: str, mesh: str) -> str:
         cures.append("the upwind scheme")
     if method == "spectral":
         cures.append("a higher degree")
+    place, width = f"x = {coarse.layer.place:.6g}", f"{coarse.layer.width:.2g}"
+    trouble = f"the layer at {place}, which is {width} wide, so the solution oscillates"
+    if coarse.layer.is_inflow:
+        trouble = (
+            f"a condition on u′ at the inflow, {place}, so the solution may oscillate or drift"
+        )
     return (
-        f"the grid is too coarse for the layer at x = {coarse.layer.place:.6g}, which is "
-        f"{coarse.layer.width:.2g} wide, so the solution oscillates (the cell Péclet number is "
-        f"{coarse.excess:.3g} times its limit); use {_listed(cures)}"
+        f"the grid is too coarse for {trouble} (the cell Péclet number is {coarse.excess:.3g} "
+        f"times its limit); use {_listed(cures)}"
     )
 
 
