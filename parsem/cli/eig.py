@@ -30,7 +30,9 @@ def run(arguments: Arguments) -> None:
     if any(getattr(wall, "g0", 0.0) != 0.0 for wall in problem.boundary.values()):
         console.warn("-g0 was not used: the walls of an eigenproblem have g0 = 0")
     choices = eigenmode_choices(arguments)
-    if "dry_run" in arguments:
+    if "dry_run" in arguments and "count_below" in arguments:
+        solving.dry_run(arguments.changed({"solver": "direct"}), problem, 1)
+    elif "dry_run" in arguments:
         solving.dry_run(arguments, problem, choices["count"] or DEFAULT_COUNT)
     elif "count_below" in arguments:
         _count(arguments, problem, choices["method"], started)
