@@ -40,7 +40,7 @@ def pose(arguments: Arguments) -> tuple[ConvectionDiffusion, Any]:
     return ConvectionDiffusion(grid, boundary=posing.boundary_from(arguments, 1), **given), f
 
 
-def choices(arguments: Arguments) -> dict[str, str]:
+def choices(arguments: Arguments) -> dict[str, Any]:
     """The keywords `scheme`, `mesh` and `load`, as far as their flags were given."""
     return {
         flag: arguments.choice(flag, known) for flag, known in _CHOICES.items() if flag in arguments

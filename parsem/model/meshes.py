@@ -13,15 +13,22 @@ from parsem.model.layers import Layer
 
 MESHES = ("uniform", "shishkin", "geometric")
 _WIDEST = 0.125  # of the interval: a layer beyond it needs no nodes of its own
-_DEEPEST = 36.0  # exp(−36) is the last bit of a double
+_DEEPEST = 40.0  # exp(−40) is below the last bit of a double
 
 
 def layer_grid(
-    grid: Grid, mesh: str, layers: Sequence[Layer], breaks: Sequence[float], *, keep_cells: bool
+    grid: Grid,
+    mesh: str,
+    layers: Sequence[Layer],
+    breaks: Sequence[float],
+    *,
+    keep_cells: bool,
+    tol: float,
 ) -> Grid:
     """As many elements as `grid` has, if that leaves one for each layer and each stretch between.
 
     With `keep_cells`, or if the grid is not uniform, its cell boundaries stay as further nodes.
+    Each layer is followed at least until it has fallen well below `tol`.
     """
     axis, (low, high) = grid.axes[0], grid.box[0]
     layers = [layer for layer in layers if layer.width < _WIDEST * (high - low)]
@@ -32,6 +39,8 @@ def layer_grid(
     is_demanding = len(layers) > 1 or any(layer.has_tail for layer in layers)
     share = 0.8 if mesh == "geometric" and is_demanding else 0.5
     each = max(int(share * len(axis) / max(len(layers), 1)), 1)
+    order = axis.max_degree + 1
+    depth = min(max(_depth(mesh, order, len(axis), each), -1.2 * math.log(tol)), _DEEPEST)
     places = _distinct([low, *sorted([*breaks, *(layer.place for layer in layers)]), high])
 
     graded, stretches = [], []
@@ -40,8 +49,11 @@ def layer_grid(
         room = (end - start) * share / max(len(inside), 1)
         stretch = [start, end]
         for layer in inside:
-            spacing = _shishkin if mesh == "shishkin" else _geometric
-            distances = spacing(layer, each, room, axis)
+            extent = min(layer.reach(depth), room)
+            if mesh == "shishkin":
+                distances = np.linspace(0, extent, each + 1)
+            else:
+                distances = _geometric(layer, each, room if layer.has_tail else extent, order)
             side = int(layer.direction < 0)
             graded.append(stretch[side] + layer.direction * distances)
             stretch[side] = graded[-1][-1]
@@ -49,7 +61,7 @@ def layer_grid(
     lengths = np.diff(stretches).ravel()
     spare = max(len(axis) - each * len(graded) - len(stretches), 0)
     counts = 1 + np.diff(np.round(spare * np.cumsum(lengths) / lengths.sum()), prepend=0)
-    even = [np.linspace(*ends, int(n) + 1) for ends, n in zip(stretches, counts, strict=True)]
+    even = [np.linspace(a, b, int(n) + 1) for (a, b), n in zip(stretches, counts, strict=True)]
     nodes = np.unique(np.concatenate([*graded, *even]))
     if keep_cells or np.ptp(axis.widths) > 1e-6 * axis.widths.max():
         nodes = _merged(grid.cell_nodes[0], nodes)
@@ -59,23 +71,18 @@ def layer_grid(
     return with_axes(grid, [Axis(nodes, degrees)])
 
 
-def _shishkin(layer: Layer, count: int, room: float, axis: Axis) -> Floats:
-    """Equal steps up to where the layer has fallen to N^−(p+1), for N elements of degree p."""
-    depth = (axis.max_degree + 1) * math.log(max(len(axis), 2))
-    return np.linspace(0, min(layer.reach(min(depth, _DEEPEST)), room), count + 1)
+def _depth(mesh: str, order: int, elements: int, each: int) -> float:
+    """A layer is followed until it has fallen by exp(−depth), below the error made inside it."""
+    if mesh == "shishkin":
+        return order * math.log(max(elements, 2))
+    # Interpolating exp(−d) on a step h errs by about (h/4)^order / order!.
+    depth = 3 + math.lgamma(order + 1) + order * math.log(4 * each / order)
+    return max(depth, 1.6 * min(order, 6), order)
 
 
-def _geometric(layer: Layer, count: int, room: float, axis: Axis) -> Floats:
-    """Steps that grow by a constant factor, up to where the layer is below their own error."""
-    order = axis.max_degree + 1
-    if layer.has_tail:
-        extent, scale = room, min(order / 2, 2) * layer.width
-    else:
-        # Interpolating exp(−d) on a step h errs by about (h/4)^order / order!.
-        depth = 3 + math.lgamma(order + 1) + order * math.log(4 * count / order)
-        depth = min(max(depth, 1.6 * min(order, 6), order), _DEEPEST + order / 4)
-        extent = min(layer.reach(depth), room)
-        scale = order / 2 * layer.width
+def _geometric(layer: Layer, count: int, extent: float, order: int) -> Floats:
+    """Distances up to `extent`, whose steps grow by a constant factor."""
+    scale = layer.width * (min(order / 2, 2) if layer.has_tail else order / 2)
     return scale * np.expm1(np.linspace(0, math.log1p(extent / scale), count + 1))
 
 

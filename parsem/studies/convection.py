@@ -20,7 +20,7 @@ from parsem.model.grid import with_degree
 from parsem.model.layers import Layer, barrier, find_layers
 from parsem.model.meshes import MESHES, layer_grid
 from parsem.model.operator import altered
-from parsem.model.refinement import off_nodes
+from parsem.model.refinement import off_nodes, size
 from parsem.model.smoothness import jumps_and_kinks
 from parsem.parallel.collective import check_same, together, total, warn
 from parsem.parallel.petsc import Scope
@@ -30,13 +30,14 @@ from parsem.solvers.linear import Solved
 from parsem.solvers.nonsymmetric import Outcome, solve_nonsymmetric
 from parsem.studies import oscillation
 from parsem.studies.methods import check_load, method_grid, method_space
-from parsem.studies.planning import Plan
+from parsem.studies.planning import Plan, checked_plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
 from parsem.studies.vetting import vet
 
 _HIGHEST_BARRIER = 33.0  # its exponential leaves a double no digit
 _NOTICEABLE_ROUNDING = 1e-5
+_WORTH_A_PLAN = 100_000  # unknowns
 _MOST_BREAKS = 500  # with more, no layers are sought at them
 _SINGULAR = (
     "the problem is singular, or within rounding of it: 0 is an eigenvalue of the operator with "
@@ -68,8 +69,8 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
     if (missed := jumps[off_nodes(problem.grid.axes[0], jumps)]).size:
         warn(
             comm,
-            f"a coefficient jumps at x = {missed[0]:.6g}, inside a cell, where the solution is not "
-            "smooth and loses accuracy; put a node there, as the geometric mesh or a tolerance does",
+            f"a coefficient jumps at x = {missed[0]:.6g}, inside a cell, which costs accuracy; "
+            "put a node there, as the geometric mesh or a tolerance does",
         )
     if downwind:
         warn(comm, downwind)
@@ -81,8 +82,7 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
             note = f"the layer at x = {rough.layer.place:.6g} is smeared; try the shishkin mesh"
             solution = replace(solution, report=replace(solution.report, notes=(note,)))
     elif method == "fd" and recipe.scheme == "central":
-        if message := oscillation.zigzag_warning(solution, layers):
-            warn(comm, message)
+        oscillation.warn_of_zigzags(comm, solution, layers)
     if rounding > _NOTICEABLE_ROUNDING:
         cure = "use fewer cells, of higher degree" if solution.report.unknowns > 10_000 else ""
         warn(
@@ -105,7 +105,7 @@ def check_task(problem: Convection, f: Coefficient, settings: Settings, recipe: 
 
 
 def meshed(
-    problem: Convection, f: Coefficient, method: str, mesh: str
+    problem: Convection, f: Coefficient, method: str, mesh: str, tol: float = 1.0
 ) -> tuple[Convection, Sequence[Layer], Floats]:
     """The problem on its method's and mesh's grid, its layers and its jumps. No communication."""
     grid = method_grid(problem.grid, method)
@@ -116,7 +116,7 @@ def meshed(
     layers = find_layers(problem, breaks if len(breaks) <= _MOST_BREAKS else [], is_forced)
     if mesh != "uniform":
         by_cell = any(not (isinstance(c, float) or callable(c)) for c in data)
-        grid = layer_grid(grid, mesh, layers, breaks, keep_cells=by_cell)
+        grid = layer_grid(grid, mesh, layers, breaks, keep_cells=by_cell, tol=tol)
     return altered(problem, grid=grid), layers, jumps
 
 
@@ -124,6 +124,10 @@ def solve_on_grid(
     problem: Convection, f: Coefficient, settings: Settings, recipe: Recipe, watch: Stopwatch
 ) -> tuple[Solution, float]:
     """The solution on the problem's own nodes, and a bound on its relative rounding error."""
+    if size(problem.grid) > _WORTH_A_PLAN:
+        # The symmetric problem with the same pattern needs about as much memory.
+        varying = next(filter(callable, problem.coefficients.values()), 0.0)
+        checked_plan(altered(problem, potential=varying), None, replace(settings, solver="direct"))
     space = method_space(problem, settings)
     with Scope() as scope:
         with watch.phase("assembly"):

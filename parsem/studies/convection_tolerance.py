@@ -58,7 +58,7 @@ def solve_to_tolerance(
     axis = problem.grid.axes[0]
     start = with_axes(problem.grid, [Axis(axis.nodes, np.maximum(axis.degrees, LEAST_DEGREE + 1))])
     with together(settings.comm):
-        grid = meshed(altered(problem, grid=start), f, "spectral", recipe.mesh)[0].grid
+        grid = meshed(altered(problem, grid=start), f, "spectral", recipe.mesh, tol)[0].grid
     spectral, goal = replace(settings, method="spectral", load="gauss"), tol
     if settings.method != "spectral":
         goal = tol / 20

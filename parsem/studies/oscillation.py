@@ -8,6 +8,8 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.model.convection import Convection, over_epsilon
 from parsem.model.layers import Layer
+from parsem.parallel.collective import warn
+from parsem.parallel.petsc import Comm
 from parsem.results.field import Field
 
 _SLACK = 1 + 1e-9  # on the limit itself nothing oscillates
@@ -72,7 +74,7 @@ def shows(solution: Field, coarse: Coarse) -> bool:
     return bool(abs(bends[0]) > (1e-6 if zigzags else 0.2) * max(size, abs(u).max()))
 
 
-def zigzag_warning(solution: Field, layers: Sequence[Layer]) -> str | None:
+def warn_of_zigzags(comm: Comm, solution: Field, layers: Sequence[Layer]) -> None:
     """Central differences can oscillate beyond a resolved layer, where the steps grow. Collective.
 
     Their formula then leans on the short side, which is downstream.
@@ -85,9 +87,10 @@ def zigzag_warning(solution: Field, layers: Sequence[Layer]) -> str | None:
         turns = np.where(steps[1:] * steps[:-1] < 0, np.minimum(abs(steps[1:]), abs(steps[:-1])), 0)
         height = np.minimum(turns[1:], turns[:-1]).max(initial=0)
         if height and height > 0.05 * abs(solution(np.linspace(*solution.grid.box[0], 33))).max():
-            return (
+            return warn(
+                comm,
                 f"the solution oscillates beyond the layer at x = {layer.place:.6g}, where the "
-                "grid becomes too coarse for central differences; use the upwind scheme, or p1"
+                "grid becomes too coarse for central differences; use the upwind scheme, or p1",
             )
     return None
 
