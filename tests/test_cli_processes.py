@@ -71,9 +71,12 @@ def test_a_full_disk_leaves_the_table_once_and_status_1(cli):
 
 def test_ascii_terminal_and_lean_imports():
     command = [sys.executable, "-X", "importtime", "-m", "parsem", "eig2d", "-cells", "4"]
-    done = launch.run([*command, "-potential", "uniform:0,80"], env={"PYTHONIOENCODING": "ascii"})
+    done = launch.run(
+        [*command, "-potential", "uniform:0,80", "-zzz"], env={"PYTHONIOENCODING": "ascii"}
+    )
     assert done.returncode == 0
     assert done.stdout.isascii()
+    assert (done.stdout + done.stderr).count("zzz") == 1
     assert "\\" not in done.stdout
     assert "-div(a grad u) + Vu = lambda w u" in done.stdout
     imported = {line.split()[-1].partition(".")[0] for line in done.stderr.splitlines()}

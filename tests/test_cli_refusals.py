@@ -111,7 +111,7 @@ def test_refusal_is_one_line(line, monkeypatch, tmp_path):
 def test_all_ranks_refuse_and_one_speaks(mpi_json, tmp_path):
     source = """
         import json, sys
-        lines, sys.argv = sys.argv[1].splitlines(), sys.argv[:1]
+        lines, sys.argv = sys.argv[1].splitlines(), ["parsem", "-options_left", "0"]
         from command_line import run
         from mpi4py import MPI
         outcomes = MPI.COMM_WORLD.gather([run(line) for line in lines])

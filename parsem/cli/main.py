@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -60,7 +61,9 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
     except InputError as error:
         refusal = error  # MPI starts all the same: another rank may have found the options file
 
-    pairs = [(f"-{name}", value) for name, value in options.items()]
+    # We report unused flags ourselves; some builds of PETSc would too, on standard output.
+    quiet = {} if "options_left" in os.environ.get("PETSC_OPTIONS", "") else {"options_left": "0"}
+    pairs = [(f"-{name}", value) for name, value in {**quiet, **options}.items()]
     startup.start(["parsem", *(word for pair in pairs for word in pair if word)])
     from parsem.cli import progress
     from parsem.parallel.collective import together
