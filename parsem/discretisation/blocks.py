@@ -112,7 +112,9 @@ def rank_boxes(grid: Grid, domain: Bools | None, ranks: int) -> Ints:
         sizes = box[:, 1] - box[:, 0]
         if ranks == 1 or sizes.max() == 1:
             return [box, *[np.zeros_like(box)] * (ranks - 1)]
-        axis = int(np.argmax(sizes))
+        # Of equal counts take the longest side: multigrid suffers where thin elements are parted.
+        lengths = [np.ptp(a.nodes[span]) for a, span in zip(grid.axes, box, strict=True)]
+        axis = int(np.argmax(sizes + 0.5 * np.round(lengths / np.max(lengths), 3)))
         if domain is None:
             work = np.arange(1, sizes[axis] + 1)
         else:

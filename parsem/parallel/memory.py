@@ -34,7 +34,7 @@ def _machine() -> float:
 
 
 def _cgroups() -> Iterator[float]:
-    """What each enclosing control group has left. The file cache gives way, so it is not counted."""
+    """What each enclosing control group has left, if the file cache gives way."""
     for controllers, name in re.findall(r"^\d+:([^:]*):/(.*)$", _text(PROC / "self/cgroup"), re.M):
         if not controllers:
             root, limit_file, key = CGROUPS, "memory.max", "anon"

@@ -64,6 +64,7 @@ class Condensation:
             prefix = self._pencil.prefix + "interface_"
             update, self._elimination.update = self._elimination.update, np.empty((0, 0))
             self._interface = Interface(self._scope, space, shared_rows, update, prefix)
+            self.growth = max(self.growth, self._interface.growth)
             more = self._interface.negative
             self.negative = None if more is None else self.negative + more
 

@@ -9,7 +9,7 @@ from parsem.parallel.petsc import Scope, Vec
 from parsem.solvers import multigrid
 from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.linear import Solved, run, solve_directly
-from parsem.solvers.packages import new_ksp
+from parsem.solvers.packages import is_steered, new_ksp
 
 _CG = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_norm_type": "natural", "ksp_max_it": 1000}
 _GMRES = {"ksp_type": "gmres", "ksp_rtol": 1e-11, "ksp_pc_side": "right", "ksp_max_it": 150}
@@ -27,13 +27,16 @@ def solve_iteratively(levels: Sequence[Level], rhs: Vec, *, definite: bool) -> S
         # A constant on a piece with only Neumann walls is as singular at any degree.
         with pencil.watch.phase("preconditioner", whole=True), Scope() as scope:
             solve_directly(coarsest, scope.own(coarsest.A.createVecLeft()), definite=False)
-    if pencil.forms.floor >= 0:
-        return _solve(levels, rhs, _CG, 0.0)
+    is_positive = pencil.forms.floor >= 0
     try:
-        return _solve(levels, rhs, _GMRES, 0.0)
+        return _solve(levels, rhs, _CG if is_positive else _GMRES, 0.0)
     except SolverError:
-        if "ksp_type" in given(pencil.prefix):
+        if is_steered(pencil.prefix):
             raise
+    # Undamped sweeps can diverge where ranks part very thin elements.
+    with inserted({"mg_levels_ksp_type": "chebyshev", "ksp_max_it": 10_000}, pencil.prefix):
+        if is_positive:
+            return _solve(levels, rhs, _CG, 0.0)
         return _solve(levels, rhs, _MINRES, pencil.bottom)
 
 

@@ -1,6 +1,6 @@
 """Solve AU = F by KSP, and refuse where A is singular."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from parsem.parallel.petsc import Mat, PETSc, Scope, Vec
 from parsem.solvers.direct import configure, direct_choice
 from parsem.solvers.packages import factor_inertia, new_ksp
 from parsem.solvers.pencil import EPSILON, Pencil, measured
+from parsem.solvers.rounding import warn_of_rounding
 
 SINGULAR = (
     "the problem is singular: 0 is an eigenvalue of the operator with these walls; "
@@ -34,6 +35,8 @@ def solve_directly(pencil: Pencil, rhs: Vec, *, definite: bool) -> Solved:
     """By a factorisation, or the user's choice; unless known to be `definite`, A is examined."""
     for pivoting in (False, True):
         choice = direct_choice(pencil, pencil.prefix, pivoting=pivoting)
+        if "ksp_max_it" in choice.options and choice.condenses:  # a resonant patch costs digits
+            choice = replace(choice, options=choice.options | {"ksp_max_it": 8})
         with Scope() as scope:
             ksp = new_ksp(scope, pencil.A, pencil.prefix)
             configure(scope, ksp, choice, pencil)
@@ -52,7 +55,10 @@ def solve_directly(pencil: Pencil, rhs: Vec, *, definite: bool) -> Solved:
             with pencil.watch.phase("solve"):
                 if not definite and choice.is_factorisation:
                     check_regular(pencil, ksp)
-                return run(ksp, pencil.A, rhs, choice.summary)
+                solved = run(ksp, pencil.A, rhs, choice.summary)
+                if choice.is_factorisation:
+                    warn_of_rounding(pencil, ksp, solved.vector)
+                return solved
     raise AssertionError("the pivoting round either returns or raises")
 
 

@@ -15,8 +15,8 @@ from parsem.parallel.phases import Stopwatch
 from parsem.results.energy import rayleigh_quotients
 from parsem.results.modes import Modes
 from parsem.results.signs import fix_signs
-from parsem.solvers import inertia, spectrum
-from parsem.solvers.packages import with_enough_workspace
+from parsem.solvers import spectrum
+from parsem.solvers.packages import is_steered, with_enough_workspace
 from parsem.solvers.pencil import Pencil, assemble_pencil
 from parsem.solvers.split import split_pencil
 from parsem.studies.iteration import find_iteratively
@@ -87,12 +87,10 @@ def count_below(operator: Operator, energies: Any, settings: Settings) -> Ints:
     checked_plan(operator, None, settings)
     space = method_space(operator, settings)
     forms = method_forms(operator, space, settings.method)
-    # An eigenvalue within rounding of an energy is not below it.
-    lowered = levels - 1e-11 * np.maximum(abs(levels), forms.unit)
     with Scope() as scope:
         pencil = assemble_pencil(scope, space, forms, settings.prefix, Stopwatch(settings.comm))
         counts = with_enough_workspace(
-            lambda: [inertia.count_below(pencil, energy) for energy in lowered.flat],
+            lambda: [spectrum.count_strictly_below(pencil, energy) for energy in levels.flat],
             settings.prefix,
         )
     return np.array(counts, dtype=np.int64).reshape(levels.shape)
@@ -113,9 +111,12 @@ def _find(
 def _check_residuals(residuals: Floats, summary: str, prefix: str) -> None:
     allowed = max(_WORST_RESIDUAL, 100 * float(text("eps_tol", prefix) or 0))
     if not np.all(residuals <= allowed):
+        cure = "rounding is the likely cause: avoid very thin elements and extreme contrasts"
+        if is_steered(prefix):
+            cure = "tighten -eps_tol and -st_ksp_rtol, or drop the solver options"
         raise SolverError(
             f"the eigensolver ({summary}) claims convergence, but leaves a residual of "
-            f"{residuals.max():.1e}; tighten -eps_tol and -st_ksp_rtol, or drop the solver options"
+            f"{residuals.max():.1e}; {cure}"
         )
 
 
