@@ -9,7 +9,7 @@ from parsem.parallel.petsc import Scope, Vec
 from parsem.solvers import multigrid
 from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.linear import Solved, run, solve_directly
-from parsem.solvers.packages import is_steered, new_ksp
+from parsem.solvers.packages import new_ksp
 
 _CG = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_norm_type": "natural", "ksp_max_it": 1000}
 _GMRES = {"ksp_type": "gmres", "ksp_rtol": 1e-11, "ksp_pc_side": "right", "ksp_max_it": 150}
@@ -31,7 +31,7 @@ def solve_iteratively(levels: Sequence[Level], rhs: Vec, *, definite: bool) -> S
     try:
         return _solve(levels, rhs, _CG if is_positive else _GMRES, 0.0)
     except SolverError:
-        if is_steered(pencil.prefix):
+        if any(name.startswith(("ksp_type", "ksp_max_it", "mg_")) for name in given(pencil.prefix)):
             raise
     # Undamped sweeps can diverge where ranks part very thin elements.
     with inserted({"mg_levels_ksp_type": "chebyshev", "ksp_max_it": 10_000}, pencil.prefix):

@@ -57,16 +57,24 @@ def plan(operator: Operator, count: int | None, settings: Settings, ranks: int |
     return _plan(operator, wanted, settings, ranks, must_look=True)
 
 
-def checked_plan(operator: Operator, wanted: Wanted | None, settings: Settings) -> Plan:
+def checked_plan(
+    operator: Operator, wanted: Wanted | None, settings: Settings, *, indefinite: bool = False
+) -> Plan:
     """The plan for this run; one that cannot be carried out is refused. Collective."""
-    result = _plan(operator, wanted, settings, settings.comm.size, must_look=False)
+    result = _plan(operator, wanted, settings, settings.comm.size, indefinite=indefinite)
     if result.refusal:
         raise InputError(result.refusal)
     return result
 
 
 def _plan(
-    operator: Operator, wanted: Wanted | None, settings: Settings, ranks: int, must_look: bool
+    operator: Operator,
+    wanted: Wanted | None,
+    settings: Settings,
+    ranks: int,
+    *,
+    must_look: bool = False,
+    indefinite: bool = False,
 ) -> Plan:
     comm, grid = settings.comm, method_grid(operator.grid, settings.method)
     with together(comm):
@@ -82,9 +90,9 @@ def _plan(
     available = math.inf if is_small else available_per_rank(comm) * comm.size
     if grid.dim == 3 or forced or not is_small:
         paths["iterative"] = costs.iterative(operator, grid, size, count, ranks)
-    # A plan for more ranks is taken to be for more machines like this one, as far as the choice goes.
+    # More ranks are taken to bring more machines like this one.
     room = available * max(ranks / comm.size, 1)
-    solver, reason = forced or _automatic(paths, grid.dim, wanted, room)
+    solver, reason = forced or _automatic(paths, grid.dim, wanted, room, indefinite)
     cost = paths[solver]
     memory = cost.memory + ranks * _PROCESS
     refusal = _overflow(size, cost, ranks) or _shortage(paths, solver, available, memory)
@@ -123,7 +131,7 @@ def _forced(settings: Settings, size: Sizes, count: int) -> tuple[str, str] | No
 
 
 def _automatic(
-    paths: dict[str, costs.Cost], dim: int, wanted: Wanted | None, room: float
+    paths: dict[str, costs.Cost], dim: int, wanted: Wanted | None, room: float, indefinite: bool
 ) -> tuple[str, str]:
     direct = paths["direct"]
     if direct.memory > 0.8 * room and paths["iterative"].memory < direct.memory:
@@ -132,6 +140,8 @@ def _automatic(
         return "direct", f"the default in {dim}D, and it fits"
     if wanted and (wanted.target is not None or wanted.interval is not None):
         return "direct", "shift-invert suits a target or an interval, and it fits"
+    if indefinite and direct.seconds < 60:
+        return "direct", "V or h0 is negative, and only a factorisation detects a resonance"
     if direct.seconds <= max(paths["iterative"].seconds, _WORTH_A_COUNT if wanted else 0.3):
         return "direct", "a factorisation is cheap at this size"
     return "iterative", "in 3D at this size it is faster and leaner than a factorisation"
@@ -139,18 +149,17 @@ def _automatic(
 
 def _overflow(size: Sizes, cost: costs.Cost, ranks: int) -> str | None:
     largest = np.iinfo(PETSc.IntType).max
-    start = (
-        f"{size.unknowns:.3g} unknowns overflow this PETSc's {largest.bit_length() + 1}-bit indices"
-    )
+    bits, cure = largest.bit_length() + 1, "a PETSc with 64-bit indices, or a coarser grid"
     if size.unknowns > largest:
-        return f"{start}; use a PETSc configured --with-64-bit-indices, or fewer cells or a lower degree"
-    if cost.longest / ranks > largest:
-        return (
-            f"{start} on {ranks} rank{'s' * (ranks > 1)}, and need about {_amount(cost.memory)} of memory; use at least "
-            f"{math.ceil(cost.longest / largest)} ranks, a PETSc configured --with-64-bit-indices, "
-            "or fewer cells or a lower degree"
-        )
-    return None
+        where = ""
+    elif cost.longest / ranks > largest:
+        where, cure = " on each rank", f"at least {math.ceil(cost.longest / largest)} ranks, {cure}"
+    else:
+        return None
+    return (
+        f"{size.unknowns:.3g} unknowns need about {_amount(cost.memory)} of memory, and overflow "
+        f"this PETSc's {bits}-bit indices{where}; use {cure}"
+    )
 
 
 def _shortage(

@@ -37,6 +37,8 @@ def solve(
     space = method_space(operator, settings)
     forms = method_forms(operator, space, settings.method)
     _refuse_pure_neumann(space, forms)
+    if plan.solver == "iterative" and forms.floor < 0:
+        plan = checked_plan(operator, None, settings, indefinite=True)
     with Scope() as scope:
         with watch.phase("assembly"):
             rhs, lift = load_vector(operator, f, space, forms, settings.method, settings.load)
