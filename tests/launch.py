@@ -121,7 +121,7 @@ def mpi_json(ranks, source, *argv, **settings):
     # Under mpi4py's runner an exception on one rank ends them all, rather than hanging the rest.
     done = mpi(ranks, "-m", "mpi4py", "-c", textwrap.dedent(source), *argv, **settings)
     assert done.returncode == 0, f"exit status {done.returncode}\n{done.stdout}\n{done.stderr}"
-    return json.loads(done.stdout)
+    return json.loads(done.stdout.partition("WARNING! There are options you set")[0])
 
 
 def cli(name, *flags, ranks=1, **settings):

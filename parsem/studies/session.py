@@ -1,7 +1,7 @@
 """What surrounds every public computation: threads, options, and errors in plain words."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from parsem.errors import InputError, SolverError
@@ -21,6 +21,8 @@ _BAD_OPTIONS = (56, 62, 63, 73, 75, 83, 86, 92, 95)
 @contextmanager
 def session(settings: Settings) -> Iterator[None]:
     """The settings' options are in the database inside, and gone afterwards."""
+    if not isinstance(settings.options, Mapping):
+        raise InputError('options must be a dict, such as {"eps_tol": 1e-12}')
     options: dict[str, str] = {}
     with (
         no_rank_left_waiting(settings.comm, lambda error: _explained(error, options)),
@@ -42,6 +44,8 @@ def solver_options(settings: Settings) -> dict[str, str]:
 
 def _explained(error: Exception, options: dict[str, str]) -> Exception:
     """The error in parsem's words. PETSc's message is a traceback, which ends with the cause."""
+    if isinstance(error, SystemError) and isinstance(error.__cause__, PETSc.Error):
+        error = error.__cause__  # how some of slepc4py's methods pass it on
     if isinstance(error, MemoryError):
         return SolverError("out of memory; use fewer unknowns or more machines")
     if not isinstance(error, PETSc.Error):
