@@ -260,6 +260,12 @@ def test_study_without_an_exact_answer():
     assert [run.order for run in runs[1:-1]] == pytest.approx([1, 1], abs=0.05)
     assert (runs[0].order, runs[-1].error) == (None, None)
 
+    problem, f = smooth_problem(Grid(cells=4, degree=2))
+    study = parsem.convergence(problem, "degree", f=f, method=["p1", "hp"], levels=5)
+    exact = parsem.convergence(problem, f=f, method="p1", levels=5, exact="sin(3*x) + 2")
+    errors = [run.error for run in exact.runs]
+    assert [run.error for run in study.runs[:5]] == pytest.approx(errors, rel=0.1)
+
     square = Problem(Grid([(0, 1), (0, 2)], (3, 4), 2))
     runs = parsem.convergence(square, count=1, levels=3).runs
     assert [run.unknowns for run in runs] == [35, 165, 713]

@@ -24,7 +24,7 @@ REFINEMENTS = ("h", "degree")
 _BY_ACCURACY = ("fd", "p1", "hermite", "spectral")
 _VARIANTS = {"fd": ("scheme", SCHEMES), "hermite": ("load", LOADS)}
 _LEVELS = {1: 6, 2: 4, 3: 3}
-_SAMPLES_PER_AXIS = {1: 100_000, 2: 700, 3: 80}
+_SAMPLES_PER_AXIS = {1: 100_003, 2: 701, 3: 83}  # primes, so that few points fall on nodes
 _MOST_ELEMENTS = 1e8
 _NOISE = 1e-13  # of the answer's size: errors below it show no order
 
@@ -40,6 +40,7 @@ class Run:
         error: the largest absolute one, of the solution or among the eigenvalues. None for the run
             that the others are compared with.
         order: k in error ~ h^k, or in error ~ degree^−k, since the run before; None if unknown.
+        seconds: without the time of error estimates.
     """
 
     method: str
@@ -82,14 +83,15 @@ def run_study(
     }
     best = max(choices, key=lambda name: _BY_ACCURACY.index(choices[name]["method"]))
     finest = results[best][-1]
-    reference = _sampled(finest, finest.grid)
+    points = _points([series[-1].grid for series in results.values()])
+    reference = _sampled(finest, points)
     noise = _NOISE * _distance(reference, 0 * reference)
     runs: list[Run] = []
     for name, series in results.items():
         if error_of is not None:
             errors = changes = [error_of(result) for result in series]
         else:
-            samples = [_sampled(result, finest.grid) for result in series]
+            samples = [_sampled(result, points) for result in series]
             errors = [_distance(values, reference) for values in samples]
             # The reference's own error would bend the orders; differences of neighbours do not.
             changes = [*itertools.starmap(_distance, itertools.pairwise(samples)), 0.0]
@@ -99,7 +101,8 @@ def run_study(
                 step = degree / _degree(series[level - 1]) if by_degree[name] else 2
                 order = math.log(changes[level - 1] / changes[level], step)
             error = None if result is finest and error_of is None else float(errors[level])
-            unknowns, seconds = result.report.unknowns, result.report.seconds["total"]
+            unknowns, phases = result.report.unknowns, result.report.seconds
+            seconds = phases["total"] - phases.get("estimate", 0)
             runs.append(Run(name, result.grid.elements, degree, unknowns, error, order, seconds))
     return tuple(runs), finest
 
@@ -150,9 +153,14 @@ def _results(
             grid = with_axes(grid, [(_raised if by_degree else _halved)(a) for a in grid.axes])
         posed = altered(problem, grid=grid)
         with warnings.catch_warnings():
-            if level < levels - 1:  # coarse grids are meant to be poor
+            if is_coarse := level < levels - 1:  # such grids are meant to be poor
                 warnings.simplefilter("ignore", ParsemWarning)
-            result = (posed.solve if "f" in keywords else posed.eigenmodes)(**keywords)
+            if "f" in keywords:
+                result = posed.solve(**keywords)
+            else:
+                result = posed.eigenmodes(
+                    **{**keywords, **({"estimate": False} if is_coarse else {})}
+                )
         yield result
 
 
@@ -173,16 +181,21 @@ def _degree(result: Result) -> int:
     return max(axis.max_degree for axis in result.grid.axes)
 
 
-def _sampled(result: Result, finest: Grid) -> Floats:
-    """The eigenvalues, or the solution at points that are dense where the finest grid is."""
-    if isinstance(result, Modes):
-        return result.values
-    points = []
-    for axis in finest.axes:
-        count = min(len(axis) * (axis.max_degree + 2), _SAMPLES_PER_AXIS[finest.dim])
-        places = np.linspace(0, len(axis), count + 1)
-        points.append(np.interp(places, np.arange(len(axis) + 1), axis.nodes))
-    return result.on_grid(*points).ravel()
+def _points(grids: Sequence[Grid]) -> list[Floats]:
+    """For each axis, several points in every element of each grid, as far as memory allows."""
+    by_axis = []
+    for axes in zip(*(grid.axes for grid in grids), strict=True):
+        points = []
+        for axis in axes:
+            count = min(len(axis) * (2 * axis.max_degree + 2), _SAMPLES_PER_AXIS[grids[0].dim])
+            places = np.linspace(0, len(axis), count + 1)
+            points.append(np.interp(places, np.arange(len(axis) + 1), axis.nodes))
+        by_axis.append(np.unique(np.concatenate(points)))
+    return by_axis
+
+
+def _sampled(result: Result, points: Sequence[Floats]) -> Floats:
+    return result.values if isinstance(result, Modes) else result.on_grid(*points).ravel()
 
 
 def _distance(first: Floats, second: Floats) -> float:
