@@ -114,9 +114,10 @@ def test_defaults():
 
 
 def test_a_problem_too_large_is_refused():
-    for flags in ("", "-dry_run"):
-        status, _, stderr = run(f"eig3d -cells 2000 {flags}")
-        assert (status, stderr.count("\n")) == (2, 1)
+    status, stdout, stderr = run("eig3d -cells 2000")
+    assert (status, stdout, stderr.count("\n")) == (2, "", 1)
+    assert report("eig3d -cells 2000 -dry_run")["refusal"] in stderr
+    assert "on this machine: " in solved("eig3d -cells 2000 -dry_run")
 
 
 def test_count_below():

@@ -32,7 +32,7 @@ def tolerance(arguments: Arguments) -> float | None:
 
 
 def dry_run(arguments: Arguments, problem: Problem, count: int | None, f: Any = None) -> None:
-    """Report the size of a run for `count` modes, or for the source f. Refuse what cannot fit."""
+    """Report the size of a run for `count` modes, or for the source f. It need not fit here."""
     outputs.requested(arguments, problem.grid)
     plan = problem.plan(count, ranks=arguments.whole("dry_run"), **method_and_solver(arguments))
     entries = {
@@ -44,8 +44,6 @@ def dry_run(arguments: Arguments, problem: Problem, count: int | None, f: Any = 
     }
     entries["solver"] = {"summary": entries["solver"], "reason": entries.pop("reason")}
     outputs.report(arguments, entries)
-    if plan.refusal:
-        raise InputError(plan.refusal)
 
 
 def solve_and_deliver(

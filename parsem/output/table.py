@@ -221,6 +221,8 @@ def _costs(record: Entries) -> Iterator[Row]:
         yield "memory", f"about {need}{on_ranks}" + (f", {each} on each" if ranks != 1 else "")
         if record.get("available_mib"):
             yield "", f"{_mebibytes(record['available_mib'])} are available here"
+    if record.get("refusal"):
+        yield "refused", f"on this machine: {record['refusal']}"
     if seconds := record.get("seconds"):
         phases = ", ".join(f"{name} {s:.3f}" for name, s in seconds.items() if name != "total")
         yield "time", f"{seconds['total']:.3f} s{on_ranks}" + (f": {phases}" if phases else "")
