@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from parsem.errors import ParsemWarning as ParsemWarning
     from parsem.errors import SolverError as SolverError
     from parsem.errors import ToleranceError as ToleranceError
+    from parsem.localisation.ensembles import ensemble as ensemble
+    from parsem.localisation.landscapes import Landscape as Landscape
+    from parsem.localisation.landscapes import landscape as landscape
+    from parsem.localisation.statistics import Ensemble as Ensemble
     from parsem.model.boundary import Dirichlet as Dirichlet
     from parsem.model.boundary import Neumann as Neumann
     from parsem.model.boundary import Periodic as Periodic
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
     from parsem.output.plots import plot as plot
     from parsem.results.field import Field as Field
     from parsem.results.field import Solution as Solution
+    from parsem.results.measures import Measures as Measures
     from parsem.results.modes import Modes as Modes
 
 _EXPORTS = {
@@ -41,6 +46,9 @@ _EXPORTS = {
     "api.files": ("load", "save"),
     "api.problem": ("Problem",),
     "errors": ("InputError", "ParsemWarning", "SolverError", "ToleranceError"),
+    "localisation.ensembles": ("ensemble",),
+    "localisation.landscapes": ("Landscape", "landscape"),
+    "localisation.statistics": ("Ensemble",),
     "model.boundary": ("Dirichlet", "Neumann", "Periodic", "Robin"),
     "model.formula": ("Formula",),
     "model.grid": ("Grid",),
@@ -48,6 +56,7 @@ _EXPORTS = {
     "model.samples": ("Samples",),
     "output.plots": ("plot",),
     "results.field": ("Field", "Solution"),
+    "results.measures": ("Measures",),
     "results.modes": ("Modes",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
