@@ -153,7 +153,7 @@ class Problem(Operator):
         solver: str = "auto",
         comm: Comm | None = None,
     ) -> planning.Plan:
-        """Estimate the size of a run for `count` modes (None: a source problem) on `ranks` ranks."""
+        """The size of a run for `count` modes (None: a source problem) on `ranks` ranks."""
         settings = Settings(as_comm(comm), method, solver)
         with session(settings):
             return planning.plan(self, count, settings, ranks)

@@ -38,7 +38,7 @@ class Breaks:
 
 
 def find_breaks(coefficient: Coefficient, grid: Grid, axis: int = 0) -> Breaks:
-    """The breaks that some lines along `axis` cross. Coefficients by cell have none of their own."""
+    """The breaks that some lines along `axis` cross. Coefficients by cell have none."""
     none = Breaks(np.empty(0), np.empty(0, dtype=bool), np.empty(0, dtype=bool))
     if not callable(coefficient) or isinstance(coefficient, Samples):
         return none

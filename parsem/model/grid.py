@@ -130,11 +130,11 @@ def with_axes(grid: Grid, axes: Sequence[Axis]) -> Grid:
     return refined
 
 
-def with_fewer_cells(grid: Grid, cells: int) -> Grid:
-    """The box in this many cells per axis, unless the user has chosen the cells."""
+def with_fewer_cells(grid: Grid, cells: int, degree: int) -> Grid:
+    """The box in this many cells of at least this degree, unless the user has chosen the cells."""
     if not grid._is_default:
         return grid
-    return Grid(grid.box, cells, [axis.max_degree for axis in grid.axes])
+    return Grid(grid.box, cells, [max(axis.max_degree, degree) for axis in grid.axes])
 
 
 def with_degree(grid: Grid, degree: int) -> Grid:

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from parsem.arrays import Floats, Ints
+from parsem.arrays import Bools, Floats, Ints
 from parsem.model.breaks import find_breaks
 from parsem.model.coefficients import Coefficient
-from parsem.model.grid import MAX_DEGREE, Axis, Grid, with_axes
+from parsem.model.grid import Axis, Grid, with_axes
+
+# What is known of singularities in 2D and 3D: mild ones, where jumps of V cross, are cheapest met
+# by the degree; sharp ones, at re-entrant corners and where jumps of a cross, by grading.
+Corners: TypeAlias = Literal["none", "mild", "sharp"]
 
 LEAST_DEGREE = 5  # four bubbles show how fast the coefficients fall
 _USUAL_TOP = {1: 32, 2: 24, 3: 14}  # past this degree it is cheaper to cut an element
+_MILD_RATE = 7.3  # the rate at a mild corner, which tends to 8
 _RATIO = 0.2  # of neighbouring elements, toward a singularity
 _RING_RATE = 1.9  # ln of what a degree gains on an element that far from the singularity
 _THINNEST = 1e-10  # of the box; thinner elements drown their neighbours' matrices in rounding
@@ -41,7 +47,7 @@ def with_nodes(axis: Axis, places: Floats) -> Axis:
     return Axis(nodes, axis.degrees[np.searchsorted(axis.nodes, nodes[:-1], "right") - 1])
 
 
-def off_nodes(axis: Axis, places: Floats) -> "np.ndarray":
+def off_nodes(axis: Axis, places: Floats) -> Bools:
     """Whether each place is further from all nodes than rounding explains."""
     after = np.clip(np.searchsorted(axis.nodes, places), 1, len(axis))
     distances = np.minimum(places - axis.nodes[after - 1], axis.nodes[after] - places)
@@ -97,8 +103,10 @@ def size(grid: Grid) -> float:
 def refined(
     grid: Grid,
     symptoms: Sequence[Symptoms],
-    fixed_ends: Sequence[tuple[bool, bool]] | None = None,
+    fixed_ends: Sequence[tuple[bool, bool]],
     growth: float = 12.0,
+    *,
+    corners: Corners = "none",
 ) -> Grid:
     """A grid on which each field's errors should sum to 1, or a step toward it.
 
@@ -108,16 +116,17 @@ def refined(
     """
     worst = [s.errors.max(axis=0) + 1e-300 for s in symptoms]
     level = _level(np.concatenate([s.errors for s in symptoms], axis=1), np.concatenate(worst))
-    ends = fixed_ends or [(False, False)] * grid.dim
-    top = max(w.max() for w in worst)
+    # A near miss costs a whole round, and a margin little, unless the convergence is algebraic.
+    level *= 0.9 if corners == "mild" else 0.25
+    highest = max(w.max() for w in worst)
     while True:
         axes = [
-            _refined_axis(axis, s, np.log(w / level), fixed, grid.dim)
-            for axis, s, w, fixed in zip(grid.axes, symptoms, worst, ends, strict=True)
+            _refined_axis(axis, s, np.maximum(np.log(w / level), 0), fixed, grid.dim, corners)
+            for axis, s, w, fixed in zip(grid.axes, symptoms, worst, fixed_ends, strict=True)
         ]
         finer = with_axes(grid, axes)
         level *= 2
-        if size(finer) <= growth * size(grid) or level >= top:
+        if size(finer) <= growth * size(grid) or not level < highest:
             return finer
 
 
@@ -132,52 +141,69 @@ def _level(errors: Floats, worst: Floats) -> float:
 
 
 def _refined_axis(
-    axis: Axis, symptoms: Symptoms, needs: Floats, fixed: tuple[bool, bool], dim: int
+    axis: Axis,
+    symptoms: Symptoms,
+    needs: Floats,
+    fixed: tuple[bool, bool],
+    dim: int,
+    corners: Corners,
 ) -> Axis:
     """`needs` is the logarithm of the factor by which each element's error has to fall."""
-    degrees, rates, needs = axis.degrees, symptoms.rates, np.maximum(needs, 0)
+    degrees, rates = axis.degrees, symptoms.rates
     top = np.maximum(degrees, _USUAL_TOP[dim])
-    wished = np.ceil(degrees * np.exp(np.minimum(needs / rates, 3)) - 1e-9)
-    is_slow = (rates < 6) & (wished > degrees + 2)
+    is_leaning = (abs(symptoms.leans) > 0.7) & (rates < 12)
+    is_tip = is_leaning & _are_tips(axis, symptoms.leans)
+    is_slow = is_tip | (rates < 6)
+    is_algebraic = is_leaning | is_slow
+    if corners == "mild":
+        rates, top = np.minimum(rates, _MILD_RATE), np.maximum(degrees, 3 * _USUAL_TOP[dim] // 2)
+        is_algebraic = np.ones_like(is_slow)
+    factors = np.where(is_algebraic, np.exp(np.minimum(needs / rates, 3)), 1 + needs / rates)
+    wished = np.ceil(degrees * factors - 1e-9)
+    is_slow &= wished > degrees + 2
+    if corners == "none" and dim > 1:
+        # A smooth function's rate grows with the degree, and too high a degree is costly here.
+        is_early = (degrees < top // 2) & ~is_tip & (rates > 3)
+        wished = np.where(is_early, np.minimum(wished, np.ceil(1.5 * degrees)), wished)
+        is_slow &= ~is_early
     is_short = (wished > top) | is_slow
-    is_graded = is_short & (abs(symptoms.leans) > 0.7) & (rates < 12)
 
     thinnest = _THINNEST * (axis.nodes[-1] - axis.nodes[0])
-    raised = np.where(is_slow, np.minimum(degrees + 2, top), np.minimum(wished, top))
-    # The rate of a smooth function grows with the degree, so it may well do without a cut.
-    is_cut = is_short & ~is_graded & (is_slow | (wished > 1.3 * top) | (degrees == top))
-    is_cut &= axis.widths > 2 * thinnest
-    raised = np.where(
-        is_cut & ~is_slow, np.maximum(degrees, np.minimum(2 * degrees, 0.7 * top)), raised
-    )
-    parts = np.where(is_cut, 2, 1)
-    result = cut(Axis(axis.nodes, np.minimum(raised, MAX_DEGREE[dim]).astype(np.int32)), parts)
+    is_cut = is_short & ~is_leaning & (axis.widths > 2 * thinnest)
+    is_cut &= is_slow | (wished > 1.3 * top) | (degrees == top)
+    limits = np.where(is_cut, np.maximum(degrees, 0.7 * top), top)
+    raised = np.minimum(np.where(is_slow, degrees + 2, wished), limits)
+    result = cut(Axis(axis.nodes, raised.astype(np.int32)), 1 + is_cut)
 
-    nodes, orders = [result.nodes[:-1]], [result.degrees]
-    for e in np.flatnonzero(is_graded):
+    starts, orders = [result.nodes[:-1]], [result.degrees]
+    for e in np.flatnonzero(is_short & is_leaning):
         side = int(symptoms.leans[e] > 0)
         tip, far = axis.nodes[e + side], axis.nodes[e + 1 - side]
         is_on_wall = fixed[side] and e + side == side * len(axis)
         least = max(1e-11 * abs(tip), thinnest**2 if is_on_wall else thinnest)
         room = math.floor(math.log(least / axis.widths[e]) / math.log(_RATIO))
-        levels = min(room, _levels(axis, e, side, needs[e], rates[e]))
-        if levels < 1:
+        # An error that falls as degree^−s falls as width^(s/2).
+        gain = -math.log(_RATIO) * np.clip(
+            rates[e] / 2 - 1, 4 / 3, 1.5 if corners == "sharp" else 4
+        )
+        # A layer leans too, and needs few rings.
+        most = 10 if corners == "sharp" or is_tip[e] else 2
+        if (levels := min(math.ceil(needs[e] / gain), most, room)) < 1:
             continue
-        outer = min(max(degrees[e], math.ceil((needs[e] + 5) / _RING_RATE)), top[e])
-        falling = np.maximum(outer - np.arange(levels + 1), LEAST_DEGREE + 1)
-        along = falling if side else falling[::-1]
-        orders[0][np.searchsorted(nodes[0], axis.nodes[e])] = along[0]
-        nodes.append(np.sort(tip + (far - tip) * _RATIO ** np.arange(1, levels + 1)))
-        orders.append(along[1:].astype(np.int32))
-    starts = np.concatenate(nodes)
-    order = np.argsort(starts)
-    return Axis(np.append(starts[order], axis.nodes[-1]), np.concatenate(orders)[order])
+        outer = min(max(degrees[e], math.ceil((needs[e] + 4) / _RING_RATE)), top[e])
+        falling = np.maximum(outer - np.arange(levels + 1, dtype=np.int32), LEAST_DEGREE + 1)
+        from_left = falling if side else falling[::-1]
+        orders[0][np.searchsorted(starts[0], axis.nodes[e])] = from_left[0]
+        starts.append(np.sort(tip + (far - tip) * _RATIO ** np.arange(1, levels + 1)))
+        orders.append(from_left[1:])
+    nodes = np.concatenate(starts)
+    order = np.argsort(nodes)
+    return Axis(np.append(nodes[order], axis.nodes[-1]), np.concatenate(orders)[order])
 
 
-def _levels(axis: Axis, element: int, side: int, need: float, rate: float) -> int:
-    """How many rings to lay toward a singularity; few, until it has outlasted earlier ones."""
-    behind = element + 1 - 2 * side
-    is_known = 0 <= behind < len(axis) and axis.widths[behind] > 3 * axis.widths[element]
-    # An error that falls as degree^−s falls as width^(s/2).
-    gain = -math.log(_RATIO) * np.clip(rate / 2, 4 / 3, 4)
-    return int(min(math.ceil(need / gain), 10 if is_known else 2))
+def _are_tips(axis: Axis, leans: Floats) -> Bools:
+    """Whether each element is the last of a run that shrinks toward the side to which it leans."""
+    widths = axis.widths
+    left, right = np.append(np.nan, widths[:-1]), np.append(widths[1:], np.nan)
+    behind, ahead = np.where(leans > 0, [left, right], [right, left])
+    return np.asarray((behind > 3 * widths) & ~(ahead < widths / 3))

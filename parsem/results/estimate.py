@@ -14,13 +14,13 @@ import numpy as np
 from parsem.arrays import Floats, Ints
 from parsem.discretisation.blocks import Block
 from parsem.discretisation.forms import averaged
-from parsem.parallel.collective import largest, total
+from parsem.parallel.collective import largest, smallest, total
 from parsem.parallel.petsc import Scope
 from parsem.results.dual_norm import DualNorm
 from parsem.results.energy import element_energies, element_integrals
 from parsem.results.field import Solution
 from parsem.results.modes import Modes
-from parsem.results.resampling import Part, Parts, operator_parts, resampled
+from parsem.results.resampling import Part, Parts, operator_parts, resampled, unseen_share
 from parsem.results.tails import end_energies
 
 SAFETY = 2.0  # the higher degree and the Jacobi step each see only a part of the error
@@ -81,14 +81,14 @@ def estimate(modes: Modes) -> Estimate:
     heights = abs(values) + 2 * max(-parts.floor, 0) + parts.unit
     if not by_cell or modes.report.method == "fd":
         quadrature, heights, defects = _quadrature(modes, parts)
-    rounding = _ROUNDING * heights
-    if any(axis.widths.min() < 1e-5 * np.ptp(axis.nodes) for axis in block.grid.axes):
-        # Rounding in the matrices disturbs a mode; its Rayleigh quotient feels the square of that.
-        diffusion = averaged(parts.diffusion.solved[0]).values.ravel()
-        rounding += (_EPSILON * end_energies(block, coefficients, diffusion)) ** 2 / heights
+    # Noise in the matrices disturbs a mode; its Rayleigh quotient feels the square of that.
+    rounding = _ROUNDING * heights + _noise(modes, parts) ** 2 / np.sqrt(heights * parts.unit)
     algebra = 4 * modes.residuals**2 * heights
     # The two may cancel, but only for finite differences is each known well enough to rely on it.
-    doubt = (0.1 if modes.report.method == "fd" else 1) * np.minimum(abs(quadrature), own)
+    if modes.report.method == "fd":
+        doubt = 0.1 * np.minimum(abs(quadrature), own)
+    else:
+        doubt = np.minimum(abs(quadrature), own) + unseen_share(block.grid) * abs(quadrature)
     errors = SAFETY * (abs(quadrature + own) + doubt) + algebra + rounding
     return Estimate(parts, errors, own, algebra, rounding, heights, excess, defects)
 
@@ -132,6 +132,16 @@ def _quadrature(modes: Modes, parts: Parts) -> tuple[Floats, Floats, dict[Part, 
     signed, unsigned = total(block.comm, energies).swapaxes(0, 1)
     quotients = signed[:-1].sum(axis=0) / signed[-1]
     return values - quotients, unsigned[:-1].sum(axis=0) + parts.unit, defects
+
+
+def _noise(modes: Modes, parts: Parts) -> Floats:
+    """How far rounding in A can move each eigenvalue, where thin or stiff elements make it matter."""
+    block, diffusion = modes._block, averaged(parts.diffusion.solved[0]).values.ravel()
+    thinnest = min(axis.widths.min() for axis in block.grid.axes)
+    lightest = smallest(block.comm, parts.weight.solved[0].values)
+    if _EPSILON * largest(block.comm, diffusion) / lightest / thinnest**2 < 1e-8 * parts.unit:
+        return np.zeros(len(modes))
+    return 2.5 * _EPSILON * end_energies(block, modes._coefficients, diffusion)
 
 
 def _rough_elements(block: Block, mode: Floats) -> Ints:

@@ -21,6 +21,7 @@ from parsem.elements.quadrature import gauss, legendre, rule_size
 from parsem.model.boundary import Robin
 from parsem.model.breaks import probed
 from parsem.model.coefficients import Coefficient
+from parsem.model.grid import Axis, Grid
 from parsem.model.operator import Operator
 from parsem.parallel.collective import total
 
@@ -89,7 +90,7 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
     rules = [
         (np.array([2.0 * wall.side - 1]), np.ones((1, 1)))
         if wall and wall.axis == a
-        else _dense_rule(axis.max_degree, len(axis), dim)
+        else _projection(*_panels(axis, dim), max(2 * axis.max_degree + 1, axis.max_degree + 4))
         for a, axis in enumerate(block.grid.axes)
     ]
     points, projections = zip(*rules, strict=True)
@@ -109,10 +110,20 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
     return Part(name, coefficient, [solved], [fine])
 
 
-def _dense_rule(degree: int, elements: int, dim: int) -> tuple[Floats, Floats]:
-    size = 2 * (rule_size(degree, dim) // 2 + 2)  # even: no point on a symmetric singularity
-    panels = max(round(_POINTS_PER_AXIS[dim] / (elements * size)), 2 if dim == 1 else 1)
-    return _projection(size, min(panels, 1 + (1 << 20) // size**2), max(2 * degree + 1, degree + 4))
+def unseen_share(grid: Grid) -> float:
+    """What the fine rule misses of a singular integral, for each unit that it gains on the solver."""
+    ratio = max(
+        rule_size(axis.max_degree, grid.dim) / math.prod(_panels(axis, grid.dim))
+        for axis in grid.axes
+    )
+    return ratio**2 / (1 - ratio**2)
+
+
+def _panels(axis: Axis, dim: int) -> tuple[int, int]:
+    """The fine rule on an element: the points of one panel, and the number of panels."""
+    size = 2 * (rule_size(axis.max_degree, dim) // 2 + 2)  # even: no point on a central singularity
+    panels = min(round(_POINTS_PER_AXIS[dim] / (len(axis) * size)), (1 << 20) // size**2)
+    return size, max(panels, 2 if dim == 1 else 1)
 
 
 @lru_cache(maxsize=8)

@@ -27,26 +27,28 @@ _INSIDE = 1 - 1e-6
 def wall_shifts(modes: Modes, floor: float) -> dict[str, Floats]:
     """For each wall that cuts off a confining potential, its effect on each mode. Collective.
 
-    A wall does so where V exceeds λ on it and stays above λ behind it. So it does if V rises
-    toward every wall and on past λ, although the box then ends before the mode has begun to decay.
+    A wall does so where V exceeds λ on it and stays above λ behind it, unless V is a mere step.
+    So it does in a bowl, where V rises toward every wall and on past λ, however small the box.
     """
     operator, block, values = modes.problem, modes._block, modes.values
     if not callable(operator.potential):
         return {}
-    shifts, is_bowl = {}, np.ones(len(modes), dtype=bool)
-    for wall in walls(operator, block):
-        if wall.name == CUT or not isinstance(wall.condition, Dirichlet | Neumann):
-            continue
-        sums = np.zeros((2, len(modes)))
-        for under_barrier, anywhere in _integrands(modes, wall):
-            sums += under_barrier, anywhere
-        shifts[wall.name] = (wall, total(block.comm, sums))
-    result = {}
-    for name, (wall, (under_barrier, _)) in shifts.items():
-        on_wall, least, last = _behind(operator, block, wall)
-        is_bowl &= (least > floor + 0.2 * (values - floor)) & (last > values) & (least >= on_wall)
-        result[name] = np.where(least > values, under_barrier, 0)
-    return {name: np.where(is_bowl, shifts[name][1][1], shift) for name, shift in result.items()}
+    sides = [wall for wall in walls(operator, block) if wall.name != CUT]
+    profiles = {(wall.axis, wall.side): _behind(operator, block, wall) for wall in sides}
+    is_bowl = np.ones(len(modes), dtype=bool)
+    for on_wall, least, last in profiles.values():
+        is_bowl &= (on_wall > floor + 0.2 * (values - floor)) & (least > on_wall) & (last > values)
+    shifts = {}
+    for wall in sides:
+        on_wall, least, last = profiles[wall.axis, wall.side]
+        opposite = profiles[wall.axis, 1 - wall.side][2]
+        is_open = (opposite <= values) & (last - floor < 2 * (on_wall - floor))
+        is_cut = (least > values) & ~is_open
+        if isinstance(wall.condition, Dirichlet | Neumann) and (is_cut | is_bowl).any():
+            sums = sum(map(np.array, _integrands(modes, wall)), np.zeros((2, len(modes))))
+            under_barrier, anywhere = total(block.comm, sums)
+            shifts[wall.name] = np.where(is_bowl, anywhere, under_barrier * is_cut)
+    return shifts
 
 
 def _integrands(modes: Modes, wall: Wall) -> Iterator[tuple[Floats, Floats]]:
@@ -75,7 +77,7 @@ def _integrands(modes: Modes, wall: Wall) -> Iterator[tuple[Floats, Floats]]:
             rate = np.maximum(np.sqrt(abs(V - values * w) / a), slowest)
             shift = np.nan_to_num(squares * (2 / (rate * width**2) if is_fixed else rate / 2))
         every = tuple(range(1, dim + 2))
-        yield (shift * (V > values * w)).sum(axis=every), shift.sum(axis=every)
+        yield (shift * (values * w < V)).sum(axis=every), shift.sum(axis=every)
 
 
 def _at(block: Block, coefficient: Coefficient, points: list[Floats], rows: Ints) -> Floats:

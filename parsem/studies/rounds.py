@@ -4,17 +4,26 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
 from parsem.errors import InputError, SolverError, ToleranceError
 from parsem.model.boundary import Dirichlet, side_name
+from parsem.model.breaks import find_breaks
 from parsem.model.checks import finite_number
 from parsem.model.coefficients import Coefficient
 from parsem.model.grid import Axis, Grid, with_axes, with_fewer_cells
 from parsem.model.operator import Operator
-from parsem.model.refinement import LEAST_DEGREE, size, with_nodes_on_breaks
+from parsem.model.refinement import (
+    LEAST_DEGREE,
+    Corners,
+    Symptoms,
+    refined,
+    size,
+    with_nodes_on_breaks,
+)
 from parsem.parallel.petsc import Comm
 from parsem.parallel.phases import Stopwatch, progress_log
 from parsem.results.field import Solution
@@ -22,16 +31,17 @@ from parsem.results.modes import Modes
 
 Result = TypeVar("Result", Modes, Solution)
 Answer = TypeVar("Answer")
+# From the most by which the unknowns may multiply to the next grid.
+Refiner: TypeAlias = Callable[[float], Grid]
 
-ROUNDING_WINS = "rounding allows no more"
 _MOST_ROUNDS = 60
 _GROWTHS = (12.0, 4.0, 1.6)  # of the unknowns in one round; the later ones where memory is short
-_FIRST_CELLS = {2: 4, 3: 4}
+_FIRST_CELLS = 4
 _SMALL = 20_000  # unknowns; rounds below it cost too little to be judged
 _HOPELESS = 1e9  # unknowns
 
 
-def checked_tolerance(tol: Any) -> float:
+def _checked_tolerance(tol: Any) -> float:
     """A relative error between 0 and 1."""
     value = finite_number(tol, "the tolerance")
     if not 0 < value < 1:
@@ -41,7 +51,7 @@ def checked_tolerance(tol: Any) -> float:
     return value
 
 
-def first_grid(operator: Operator, *others: Coefficient) -> Grid:
+def first_grid(operator: Operator, tol: float, *others: Coefficient) -> Grid:
     """The user's grid with nodes on the coefficients' breaks, and a degree that shows symptoms.
 
     Cells that nobody chose and nothing lives on give way to a few large ones.
@@ -50,7 +60,8 @@ def first_grid(operator: Operator, *others: Coefficient) -> Grid:
     coefficients = [operator.potential, operator.diffusion, operator.weight, *others]
     by_cell = any(not (isinstance(c, float) or callable(c)) for c in coefficients)
     if grid.dim > 1 and not by_cell and operator.domain is None:
-        grid = with_fewer_cells(grid, _FIRST_CELLS[grid.dim])
+        digits = min(round(-math.log10(tol)), 12)
+        grid = with_fewer_cells(grid, _FIRST_CELLS, 4 + digits if grid.dim == 2 else 0)
     on_walls = [
         getattr(wall, datum, 0.0) for wall in operator.boundary.values() for datum in ("h0", "g0")
     ]
@@ -60,16 +71,36 @@ def first_grid(operator: Operator, *others: Coefficient) -> Grid:
     )
 
 
-def fixed_ends(boundary: Any, dim: int) -> list[tuple[bool, bool]]:
-    """By axis, whether each end is a Dirichlet wall."""
+def corners_of(operator: Operator) -> Corners:
+    """What the domain and the coefficients' jumps tell of singularities."""
+    grid = operator.grid
+
+    def has_jumps(coefficient: Coefficient) -> bool:
+        if isinstance(coefficient, np.ndarray):
+            return sum(np.diff(coefficient, axis=a).any() for a in range(grid.dim)) > 1
+        if not callable(coefficient):
+            return not isinstance(coefficient, float)
+        breaks = [find_breaks(coefficient, grid, a) for a in range(grid.dim)]
+        return sum((b.jumps & b.aligned).any() for b in breaks) > 1
+
+    if grid.dim > 1 and (operator.domain is not None or has_jumps(operator.diffusion)):
+        return "sharp"
+    if grid.dim > 1 and (has_jumps(operator.potential) or has_jumps(operator.weight)):
+        return "mild"
+    return "none"
+
+
+def hp_refiner(operator: Operator, signs: Sequence[Symptoms], corners: Corners) -> Refiner:
+    """Refine the operator's grid where the symptoms say."""
     low, high = (
-        [isinstance(boundary[side_name(axis, side)], Dirichlet) for axis in range(dim)]
+        [isinstance(operator.boundary[side_name(a, side)], Dirichlet) for a in range(len(signs))]
         for side in (0, 1)
     )
-    return list(zip(low, high, strict=True))
+    fixed_ends = list(zip(low, high, strict=True))
+    return partial(refined, operator.grid, signs, fixed_ends, corners=corners)
 
 
-def is_same(first: Grid, second: Grid) -> bool:
+def _is_same(first: Grid, second: Grid) -> bool:
     """Whether two grids have the same elements."""
     return all(
         np.array_equal(a.nodes, b.nodes) and np.array_equal(a.degrees, b.degrees)
@@ -87,7 +118,7 @@ class Rounds(Generic[Result]):
     best: Result
 
     def __init__(self, comm: Comm, tol: float) -> None:
-        self.tol, self.obstacle = checked_tolerance(tol), ""
+        self.tol, self.obstacle = _checked_tolerance(tol), ""
         self.watch, self._comm = Stopwatch(comm), comm
         self._history: list[tuple[float, float]] = []
         self._seconds: Counter[str] = Counter()
@@ -111,17 +142,15 @@ class Rounds(Generic[Result]):
         """Judge the coming rounds by themselves."""
         self._history = [(unknowns, math.inf) for unknowns, _ in self._history]
 
-    def next(
-        self, grid: Grid, finer: Callable[[float], Grid], solve: Callable[[Grid], Answer]
-    ) -> Answer | None:
+    def next(self, grid: Grid, finer: Refiner, solve: Callable[[Grid], Answer]) -> Answer | None:
         """Solve on finer(growth) with the largest growth that fits; or note why not, and stop."""
         self.obstacle = self._stagnation()
         tried = grid
         for growth in () if self.obstacle else _GROWTHS:
             tried, last = finer(growth), tried
-            if is_same(tried, grid):
+            if _is_same(tried, grid):
                 self.obstacle = self.obstacle or "thinner elements would lose more to rounding"
-            elif not is_same(tried, last):
+            elif not _is_same(tried, last):
                 try:
                     answer = solve(tried)
                 except (InputError, SolverError) as error:
@@ -148,8 +177,9 @@ class Rounds(Generic[Result]):
 
     def failure(self, best: Result, error: float) -> ToleranceError:
         """What to raise, with the best answer and its relative error."""
+        obstacle = self.obstacle or "rounding allows no more"
         return ToleranceError(
-            f"the tolerance {self.tol:g} was not met, since {self.obstacle}; the best answer has "
+            f"the tolerance {self.tol:g} was not met, since {obstacle}; the best answer has "
             f"an estimated relative error of {error:.1e}, so ask for no less than that",
             best,
         )
@@ -162,8 +192,10 @@ class Rounds(Generic[Result]):
         if len(sizes) > 2 and sizes[-1] > max(2.5 * _SMALL, 2 * sizes[-3]):
             # Even at twice the recent order, the grid would be beyond any machine.
             order = 2 * math.log(excesses[-3] / excesses[-1]) / math.log(sizes[-1] / sizes[-3])
+            if order <= 0:
+                return "the error has stopped falling"
             if math.log(excesses[-1]) > order * math.log(_HOPELESS / sizes[-1]):
-                return "the error falls too slowly, as it does for a jump that no axis follows"
+                return "the error falls too slowly for any grid to get there"
         return ""
 
 

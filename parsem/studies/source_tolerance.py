@@ -5,7 +5,7 @@ between the two sees all that a residual would miss: resonance, the reach of a c
 Dirichlet data, and rounding.
 """
 
-from collections.abc import Callable, Sequence
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,32 +16,28 @@ from parsem.elements import lobatto
 from parsem.model.coefficients import Coefficient
 from parsem.model.grid import Grid
 from parsem.model.operator import Operator, altered
-from parsem.model.refinement import enriched, evenly_cut, refined
+from parsem.model.refinement import enriched, evenly_cut
 from parsem.parallel.collective import total
 from parsem.results.estimate import source_defects
 from parsem.results.field import Field, Solution
 from parsem.results.tails import symptoms, with_defects
 from parsem.studies import accuracy, source
 from parsem.studies.methods import check_load, method_grid
-from parsem.studies.rounds import ROUNDING_WINS, Rounds, first_grid, fixed_ends
+from parsem.studies.rounds import Refiner, Rounds, corners_of, first_grid, hp_refiner
 from parsem.studies.settings import Settings
 
-# Solve on a grid with these settings, perhaps starting from an earlier solution.
-Solve = Callable[[Grid, Settings, Solution | None], Solution]
-# How much each element's quadrature moves a solution, relative to its size.
-Defects = Callable[[Solution], Floats]
-
 _SAFETY = 2.0
-_AIM = 0.4  # of the tolerance
+_AIM = 0.7  # of the tolerance
 _ROUNDING = 3e-14
 _ORDERS = {"p1": 2, "fd": 2, "hermite": 4}
 
 
 @dataclass(frozen=True, eq=False)
 class _Round:
-    """The answer with its error; the less accurate of the two solves; the norm of the answer."""
+    """The answer, the less accurate of the two solves, its norm, and its quadrature's defects."""
 
     answer: Solution
+    excess: float
     rough: Solution
     norm: float
     defects: Floats
@@ -51,64 +47,44 @@ def solution_to_tolerance(
     operator: Operator, f: Coefficient, tol: float, settings: Settings
 ) -> Solution:
     """Raises ToleranceError, with the best solution, if it cannot be done. Collective."""
-
-    def solve(grid: Grid, settings: Settings, previous: Solution | None) -> Solution:
-        return source.solve(altered(operator, grid=grid), f, settings, previous)
-
-    def defects(solution: Solution) -> Floats:
-        return sum(source_defects(solution).values(), np.zeros(len(solution._block)))
-
-    check_load(settings.method, settings.load)
-    ends = fixed_ends(operator.boundary, operator.grid.dim)
-    return refine_solutions(solve, first_grid(operator, f), tol, settings, ends, defects)
-
-
-def refine_solutions(
-    solve: Solve,
-    grid: Grid,
-    tol: float,
-    settings: Settings,
-    ends: Sequence[tuple[bool, bool]] | None = None,
-    defects: Defects | None = None,
-) -> Solution:
-    """Refine from a grid of degree 5 or more; `ends` tells which are Dirichlet walls."""
     rounds: Rounds[Solution] = Rounds(settings.comm, tol)
-    method_grid(grid, settings.method)
+    check_load(settings.method, settings.load)
+    method_grid(operator.grid, settings.method)
     settings = replace(settings, spaces=None)
     spectral = replace(settings, method="spectral", load="gauss")
+    goal = max(rounds.tol, 3 * _ROUNDING)
 
-    def both(grid: Grid, settings: Settings, previous: Solution | None = None) -> _Round:
-        rough = rounds.timed(solve(grid, settings, previous))
-        is_spectral = settings.method == "spectral"
-        finer = enriched(grid if is_spectral else method_grid(grid, settings.method))
-        fine = rounds.timed(solve(finer, spectral, rough if is_spectral else None))
+    def solve(grid: Grid, stage: Settings, previous: Solution | None = None) -> _Round:
+        rough = rounds.timed(source.solve(altered(operator, grid=grid), f, stage, previous))
+        richer = altered(operator, grid=enriched(rough.grid))
+        fine = rounds.timed(source.solve(richer, f, spectral, rough if stage is spectral else None))
         with rounds.watch.phase("estimate"):
             norm = fine.l2_error(0.0) or 1.0
-            missed = defects(fine) if defects else np.zeros(len(fine._block))
-            error = _SAFETY * _distance(fine, rough) / norm + total(settings.comm, missed.sum())
-        answer = replace(fine if is_spectral else rough, error=error + _ROUNDING)
-        rounds.add(answer, (error + _ROUNDING) / goal)
-        return _Round(answer, rough, norm, missed)
+            defects = sum(source_defects(fine).values(), np.zeros(len(fine._block)))
+            error = _SAFETY * _distance(fine, rough) / norm + total(settings.comm, defects.sum())
+        answer = replace(fine if stage is spectral else rough, error=error + _ROUNDING)
+        excess = (error + _ROUNDING) / goal
+        rounds.add(answer, excess)
+        return _Round(answer, excess, rough, norm, defects)
 
-    goal = max(rounds.tol, 3 * _ROUNDING)
+    grid = first_grid(operator, rounds.tol, f)
     # The other methods have one degree, and borrow the spectral method's graded nodes.
     for stage in [spectral] if settings.method == "spectral" else [spectral, settings]:
         rounds.restart()
-        last: _Round | None = both(grid, stage)
-        while last is not None and (excess := (last.answer.error or 0) / goal) > 1:
-            grid = last.rough.grid
+        last: _Round | None = solve(method_grid(grid, stage.method), stage)
+        while last is not None and last.excess > 1:
+            grid, factor = last.rough.grid, last.excess / _AIM
             if stage is spectral:
                 with rounds.watch.phase("estimate"):
-                    finer = _refiner(last, excess / _AIM, _AIM * goal, ends)
+                    finer = _refiner(last, factor, _AIM * goal)
             else:
-                finer = partial(evenly_cut, grid, (excess / 0.8) ** (1 / _ORDERS[stage.method]))
-            last = rounds.next(grid, finer, partial(both, settings=stage, previous=last.answer))
+                finer = partial(evenly_cut, grid, factor ** (1 / _ORDERS[stage.method]))
+            last = rounds.next(grid, finer, partial(solve, stage=stage, previous=last.answer))
         grid = rounds.best.grid
 
     best = rounds.recorded(rounds.best)
     if best.error is not None and best.error > rounds.tol:
-        rounds.obstacle = rounds.obstacle or ROUNDING_WINS
-        raise rounds.failure(accuracy.checked(best, settings) if defects else best, best.error)
+        raise rounds.failure(accuracy.checked(best, settings), best.error)
     return best
 
 
@@ -123,9 +99,7 @@ def _distance(fine: Solution, rough: Solution) -> float:
     return Field(fine._block, difference).l2_error(0.0)
 
 
-def _refiner(
-    last: _Round, excess: float, budget: float, ends: Sequence[tuple[bool, bool]] | None
-) -> "partial[Grid]":
+def _refiner(last: _Round, factor: float, budget: float) -> Refiner:
     """An element's error shows in place, as its L² part, and far away, as its energy does."""
     block = last.rough._block
     signs = symptoms(block, last.rough._coefficients[None] / last.norm, np.ones(1))
@@ -134,10 +108,16 @@ def _refiner(
         s.errors * (_SAFETY * axis.widths / axis.degrees / budget) ** 2 / 8
         for s, axis in zip(signs, block.grid.axes, strict=True)
     ]
-    far = max(excess**2 - 4 * sum(part.sum() for part in in_place), 0)
+    explained = sum(part.sum() for part in in_place)
+    # The far part is as large as an energy, not as its root.
+    far = math.sqrt(max(factor**2 - 4 * explained, 0))
     signs = [
-        replace(s, errors=part + s.errors / energy * far, rates=s.rates + 2)
+        replace(s, errors=part + s.errors / energy * far, rates=s.rates + 1)
         for s, part in zip(signs, in_place, strict=True)
     ]
-    signs = with_defects(block, signs, np.array([excess**2]), (last.defects[None] / budget) ** 2)
-    return partial(refined, block.grid, signs, ends)
+    defects = last.defects[None] / budget
+    whole = min(factor**2, 4 * explained + far + total(block.comm, defects.sum()))
+    signs = with_defects(block, signs, np.array([whole]), defects)
+    # In the L² norm mild corners are milder still, and need no care of their own.
+    is_sharp = corners_of(last.rough.problem) == "sharp"
+    return hp_refiner(last.rough.problem, signs, "sharp" if is_sharp else "none")

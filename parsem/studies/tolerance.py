@@ -9,26 +9,33 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.model.grid import Grid, with_axes
 from parsem.model.operator import Operator, altered
-from parsem.model.refinement import cut, evenly_cut, refined, size
+from parsem.model.refinement import cut, evenly_cut, size
 from parsem.results.estimate import Estimate, estimate
 from parsem.results.modes import Modes
 from parsem.results.tails import symptoms, with_defects
 from parsem.studies import doubts, eigenproblem
 from parsem.studies.accuracy import is_coarse, reordered
 from parsem.studies.methods import method_grid
-from parsem.studies.rounds import ROUNDING_WINS, Rounds, first_grid, fixed_ends
+from parsem.studies.rounds import Refiner, Rounds, corners_of, first_grid, hp_refiner
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
 
-_AIM = 0.6  # of the tolerance: a near miss would cost a whole round
+_AIM = 0.7  # of the tolerance, for the methods of one degree
 _NEAR_ZERO = 0.01  # of the spread
 _ORDERS = {"p1": 2, "fd": 2, "hermite": 6}
 
 
 @dataclass(frozen=True, eq=False)
 class _Round:
-    """Modes with their errors. `goals` are aimed at, and `allowed` errors are accepted in need."""
+    """One solve.
 
+    Attributes:
+        modes: those that are judged: the answer, or its neighbours if it is an empty interval.
+        goals: the errors to aim at.
+        allowed: the errors that meet the tolerance.
+    """
+
+    answer: Modes
     modes: Modes
     found: Estimate
     goals: Floats
@@ -44,7 +51,7 @@ def modes_to_tolerance(operator: Operator, wanted: Wanted, tol: float, settings:
     """Raises ToleranceError, with the best modes, if it cannot be done. Collective."""
     rounds: Rounds[Modes] = Rounds(settings.comm, tol)
     method_grid(operator.grid, settings.method)
-    grid = _with_room(first_grid(operator), operator, wanted, 1)
+    grid = _with_room(first_grid(operator, rounds.tol), operator, wanted, 1)
     # The other methods have one degree, and borrow the spectral method's graded nodes.
     last = _converged(operator, grid, wanted, replace(settings, method="spectral"), rounds)
     if settings.method != "spectral":
@@ -52,16 +59,17 @@ def modes_to_tolerance(operator: Operator, wanted: Wanted, tol: float, settings:
         grid = _with_room(method_grid(last.modes.grid, settings.method), operator, wanted, 2)
         last = _converged(operator, grid, wanted, settings, rounds)
 
-    modes, errors = last.modes, np.asarray(last.modes.errors)
+    modes, errors = last.answer, np.asarray(last.modes.errors)
     is_met = bool(np.all(errors <= last.allowed))
     with rounds.watch.phase("estimate"):
         if len(modes):
             doubts.warn_of_walls(modes, last.found.parts.floor)
         if not is_met:
-            doubts.warn_of_quadrature(modes, last.found)
+            doubts.warn_of_quadrature(last.modes, last.found)
     modes = rounds.recorded(modes)
     if not is_met:
-        rounds.obstacle = rounds.obstacle or ROUNDING_WINS
+        if not rounds.obstacle and np.any(last.found.algebra > 10 * last.found.rounding):
+            rounds.obstacle = "the eigensolver stops too early (tighten -eps_tol)"
         raise rounds.failure(modes, rounds.tol * (errors / last.allowed).max())
     return modes
 
@@ -73,30 +81,25 @@ def _converged(
 
     def solve(grid: Grid, previous: Modes | None = None) -> _Round:
         problem = altered(operator, grid=grid)
-        modes = guide = rounds.timed(eigenproblem.eigenmodes(problem, wanted, settings, previous))
-        if not len(modes):
-            # An interval is empty only if its neighbours are accurate.
-            assert wanted.interval is not None
+        answer = modes = rounds.timed(eigenproblem.eigenmodes(problem, wanted, settings, previous))
+        if wanted.interval is not None and not len(answer):
             near = Wanted(2, wanted.interval[1])
-            guide = rounds.timed(eigenproblem.eigenmodes(problem, near, settings))
+            modes = rounds.timed(eigenproblem.eigenmodes(problem, near, settings))
         with rounds.watch.phase("estimate"):
-            result = _judged(guide, rounds.tol, settings.method)
-        empty[0] = None if len(modes) else replace(modes, errors=np.empty(0))
-        rounds.add(result.modes, result.excesses.max())
+            result = _judged(modes, rounds.tol, settings.method)
+        if not len(answer):
+            result = replace(result, answer=replace(answer, errors=np.empty(0)))
+        rounds.add(result.answer, result.excesses.max())
         return result
 
-    empty: list[Modes | None] = [None]
     best = last = solve(grid)
     while last.excesses.max() > 1:
         with rounds.watch.phase("estimate"):
             finer = _refiner(last, settings.method)
-        answer = rounds.next(last.modes.grid, finer, partial(solve, previous=last.modes))
-        if answer is None:
+        if not (after := rounds.next(last.modes.grid, finer, partial(solve, previous=last.answer))):
             break
-        last = answer
-        best = last if rounds.best is last.modes or len(last.modes) != len(best.modes) else best
-    if empty[0] is not None:
-        return replace(best, modes=empty[0], allowed=np.empty(0))
+        last = after
+        best = last if rounds.best is last.answer else best
     return best
 
 
@@ -113,22 +116,22 @@ def _judged(modes: Modes, tol: float, method: str) -> _Round:
         # The extra digits come cheaply, and whether λ is near zero then seldom matters.
         goals = np.minimum(allowed, tol * np.maximum(abs(values), unit / 10))
     goals = np.where(is_coarse(found, values), np.minimum(goals, errors / 10), goals)
-    return _Round(replace(modes, errors=errors), found, goals, allowed)
+    modes = replace(modes, errors=errors)
+    return _Round(modes, modes, found, goals, allowed)
 
 
-def _refiner(last: _Round, method: str) -> "partial[Grid]":
-    """From the most by which the unknowns may grow to the next grid."""
+def _refiner(last: _Round, method: str) -> Refiner:
     modes, found = last.modes, last.found
     if method != "spectral":
         parts = (last.excesses.max() / _AIM) ** (1 / _ORDERS[method])
         return partial(evenly_cut, modes.grid, parts)
     block = modes._block
-    budgets = _AIM * (np.maximum(last.goals, 2 * found.floor) - found.floor)
+    budgets = np.maximum(last.goals, 2 * found.floor) - found.floor
     own = (np.asarray(modes.errors) - found.floor) / budgets
     defects = sum(found.defects.values(), np.zeros((len(modes), len(block)))) / budgets[:, None]
     signs = symptoms(block, modes._coefficients, 1 / budgets)
     signs = with_defects(block, signs, own, 2 * defects)
-    return partial(refined, modes.grid, signs, fixed_ends(modes.problem.boundary, block.grid.dim))
+    return hp_refiner(modes.problem, signs, corners_of(modes.problem))
 
 
 def _with_room(grid: Grid, operator: Operator, wanted: Wanted, margin: int) -> Grid:
