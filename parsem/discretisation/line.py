@@ -66,12 +66,12 @@ class Line:
         end = np.where(np.equal(stop, len(self.axis)), self.size, self.offsets[stop])
         return np.asarray(self.offsets[first]), end
 
-    @property
+    @cached_property
     def owned(self) -> int:
         """The number of positions that this rank owns."""
         return int(self.owned_span(self.first, self.stop)[1]) - self.start
 
-    @property
+    @cached_property
     def length(self) -> int:
         """The number of positions that this rank's elements touch."""
         reach = int(self.offsets[self.stop]) + self.shared - self.start
@@ -79,6 +79,9 @@ class Line:
 
     def global_positions(self, elements: Ints) -> Ints:
         """[element, function], for any elements of the axis."""
+        if self.offsets[-1] == len(self.axis) * (self.width - self.shared):  # one degree
+            positions = self.offsets[elements, None] + np.arange(self.width)
+            return positions % self.size if self.periodic else positions
         slot, degrees = np.arange(self.width), self.axis.degrees[elements, None]
         at_right_end = slot >= self.width - self.shared
         within = np.where(at_right_end, slot - (self.width - 1 - degrees), slot)
@@ -88,6 +91,8 @@ class Line:
     def positions(self, elements: Ints) -> Ints:
         """[element, function], counted from this rank's first position."""
         positions = self.global_positions(elements)
+        if self.first == 0:
+            return positions
         return np.where(positions < 0, -1, (positions - self.start) % self.size)
 
     @cached_property
@@ -100,7 +105,7 @@ class Line:
     def on_nodes(self, nodes: list[int]) -> Bools:
         """The local positions of all functions that belong to these nodes of the axis."""
         node, distance = self.anatomy
-        return np.isin(node, nodes) & (distance < self.shared)
+        return np.asarray(np.equal.outer(nodes, node).any(axis=0) & (distance < self.shared))
 
     def neighbours(self) -> tuple[Ints, Ints]:
         """The elements left and right of each local position; a wall's are the same element."""
@@ -129,6 +134,8 @@ class Line:
 
     def padded(self, of_degree: Callable[[int], Floats], *, square: bool = True) -> Floats:
         """Stack one matrix for each degree in use, its columns (and rows if square) padded."""
+        if self._degrees == [self.axis.max_degree]:
+            return np.asarray(of_degree(self.axis.max_degree), dtype=float)[None]
         tables = []
         for degree in self._degrees:
             matrix, slots = of_degree(degree), lobatto.slots(degree, self.axis.max_degree)

@@ -89,6 +89,10 @@ class Space:
         `lift` holds the coefficients that Dirichlet walls fix, as [element, i, j, …].
         """
         ghosts = fetch(self.comm, vectors, self.ghosts)
+        if [line.family for line in self.lines] == ["lobatto"]:  # no change of basis
+            known = np.concatenate([vectors, ghosts, np.zeros((len(vectors), 1))], axis=1)
+            gathered = known.take(self.dofs, axis=1)
+            return gathered if lift is None else gathered + lift
         result = np.empty((len(vectors), len(self.block), *self.element_shape))
         for owned, ghost, coefficients in zip(vectors, ghosts, result, strict=True):
             local = np.concatenate([owned, ghost, [0.0]])
@@ -143,9 +147,11 @@ def build_space(
         numbers[run & free] = np.arange(ends[-2], ends[-1])
 
     starts = np.concatenate([[0], np.cumsum(comm.allgather(ends[2]))])
-    owned_numbers = numbers[tuple(slice(line.owned) for line in lines)] + float(starts[comm.rank])
-    addresses = _addresses(block, lines, np.nonzero(ghost & free))
-    ghosts = fetch(comm, owned_numbers.reshape(1, -1), addresses)[0].astype(np.int64)
+    ghosts = np.empty(0, dtype=np.int64)
+    if comm.size > 1:
+        mine = numbers[tuple(slice(line.owned) for line in lines)] + float(starts[comm.rank])
+        addresses = _addresses(block, lines, np.nonzero(ghost & free))
+        ghosts = fetch(comm, mine.reshape(1, -1), addresses)[0].astype(np.int64)
     dofs = padded[tuple(positions)].reshape(len(block), np.prod([line.width for line in lines]))
     return Space(block, lines, numbers, dofs, fixed, ends[0], ends[1], ends[2], starts, ghosts)
 
