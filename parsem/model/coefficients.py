@@ -1,6 +1,8 @@
 """Coefficients: a number, a value per cell, or a function of the coordinates."""
 
+import traceback
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,10 +80,12 @@ def at_points(function: Function, coordinates: Sequence[Floats], name: str) -> F
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        place = f" (at {Path(frames[0].filename).name}:{frames[0].lineno})" if frames else ""
         arguments = ", ".join(AXIS_NAMES[: len(coordinates)])
         raise InputError(
             f"the function for {name} raised {type(error).__name__}: {' '.join(str(error).split())}"
-            f"; it must take arrays ({arguments}) and return an array of their shape"
+            f"{place}; it must take arrays ({arguments}) and return an array of their shape"
         ) from error
     if not np.isfinite(values).all():
         index = tuple(np.argwhere(~np.isfinite(values))[0])

@@ -49,12 +49,14 @@ def no_rank_left_waiting(
     except Exception as error:
         meet(error)
         explained = explain(error)
-        if comm.rank > 0 and isinstance(explained, InputError | SolverError):
+        is_ours = isinstance(explained, InputError | SolverError)
+        if comm.rank > 0 and is_ours:
             explained = _as_echo(explained)
-        if explained is error:
+        if explained is error and (comm.size == 1 or not is_ours):
             raise
         explained.ranks_reached = comm.size  # type: ignore[attr-defined]
-        raise explained from error
+        # Only some ranks know the cause, so the message has to stand alone; it is told once.
+        raise explained from (error if comm.size == 1 else None)
     finally:
         Scope.guards.pop()
 
