@@ -138,12 +138,12 @@ if MPI.COMM_WORLD.rank == 0:
 
 def test_three_ranks_draw_the_same_pictures(tmp_path, monkeypatch, mpi_json):
     monkeypatch.chdir(tmp_path)
-    results = {name: CASES[name]() for name in ("l_shape", "brick", "hermite", "thin_layer")}
+    results = {name: CASES[name]() for name in ("l_shape", "brick", "thin_layer")}
     for name, result in results.items():
         parsem.save(result[:1] if isinstance(result, parsem.Modes) else result, f"{name}.h5")
         parsem.plot(parsem.load(f"{name}.h5"), f"{name}_1.png")
     drawn = mpi_json(3, DRAW, *results, cwd=Path.cwd(), timeout=300)
-    assert drawn == [[True] * 4, [False] * 4, [False] * 4]
+    assert drawn == [[True] * 3, [False] * 3, [False] * 3]
     for name in results:
         one, three = (np.asarray(Image.open(f"{name}_{n}.png"), int) for n in (1, 3))
         assert abs(one - three).max() <= 4

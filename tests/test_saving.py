@@ -20,6 +20,7 @@ from saved_cases import CASES, assert_close, points, probed
 from vtk_probe import probe
 
 TESTS = Path(__file__).parent
+EXPORTED = ["l_shape", "mixed_degrees", "brick", "hermite"]
 
 ON_EIGHT = """
 import json, sys, tracemalloc
@@ -34,8 +35,10 @@ from vtk_probe import probe
 found = {}
 for name in CASES:
     result = CASES[name]() if name == "l_shape" else parsem.load(f"{name}.h5")
-    for ending in ("h5", "vtu", "npz"):
-        parsem.save(result, f"{name}_8.{ending}", samples=5 if ending == "npz" else None)
+    parsem.save(result, f"{name}_8.h5")
+    if name in sys.argv[2:]:
+        parsem.save(result, f"{name}_8.vtu")
+        parsem.save(result, f"{name}_8.npz", samples=5)
     found[name] = probed(result)
 
 streams.TILE_NUMBERS = 4096
@@ -95,7 +98,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def on_eight(folder, mpi_json):
-    return mpi_json(8, ON_EIGHT, TESTS, cwd=folder, timeout=600)
+    return mpi_json(8, ON_EIGHT, TESTS, *EXPORTED, cwd=folder, timeout=600)
 
 
 @pytest.fixture(scope="module")
@@ -168,7 +171,7 @@ def test_refusals_reach_every_rank(on_three):
     assert ["no folder" in message for message in on_three["no_folder"]] == [True] * 3
 
 
-@pytest.mark.parametrize("name", ["l_shape", "mixed_degrees", "brick", "hermite"])
+@pytest.mark.parametrize("name", EXPORTED)
 def test_other_formats_from_eight_ranks(folder, on_eight, name):
     result = parsem.load(folder / f"{name}_8.h5")
     is_modes = isinstance(result, parsem.Modes)
@@ -249,3 +252,25 @@ def test_a_changed_byte_is_refused_or_harmless(folder, tmp_path):
                 described(sound),
             )
     assert refused > 30
+
+
+def test_files_of_version_1_load_for_good():
+    """These files are never written again."""
+    modes = parsem.load(TESTS / "data/version_1_modes.h5")
+    assert modes.values == pytest.approx(3 + np.array([1, 4]) + np.pi**2, rel=1e-12)
+    assert np.all((modes.errors > 0) & (modes.errors < 1e-10))
+    assert (modes.indices.tolist(), modes.complete, modes.report.ranks) == ([1, 2], True, 2)
+    assert modes(0.4, 0.5) == pytest.approx(2 / np.sqrt(np.pi) * np.sin([0.4, 0.8]), rel=1e-7)
+    assert np.isnan(modes[0](0.4, 1.5))
+    assert modes.problem.potential == parsem.Uniform(3, 3)
+    assert "-domain" in store.load_record(TESTS / "data/version_1_modes.h5")["command"]
+
+    u = parsem.load(TESTS / "data/version_1_solution.h5")
+    assert u.max_error("x^2*y") < 1e-14
+    assert u.f(0.5, 0.7) == pytest.approx(-2.8)
+    assert u.problem.diffusion.tolist() == [[2], [2]]
+    assert u.problem.boundary["xmax"] == parsem.Robin(1, parsem.Formula("k*y", {"k": 5}))
+
+    u = parsem.load(TESTS / "data/version_1_convection.h5")
+    assert u.max_error("x*(1 - x)") < 1e-14
+    assert (u.problem.epsilon, str(u.problem.b), u.report.method) == (0.5, "x", "hermite")

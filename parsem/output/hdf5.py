@@ -53,10 +53,8 @@ def read(path: FilePath, comm: Comm) -> Modes | Solution:
         block = partition(altered(problem, grid=grid), comm)
         fields = _read_fields(stored["legendre"], block)
         run = hdf5_file.read_json(file, "run")
-        report = Report(
-            *(run[key] for key in ("unknowns", "ranks", "method", "seconds", "solver")),
-            notes=tuple(run["notes"]),
-        )
+        known = {key: run[key] for key in ("unknowns", "ranks", "method", "seconds", "solver")}
+        report = Report(**known, notes=tuple(run["notes"]))
         result: Modes | Solution
         facts = hdf5_file.read_attributes(stored)
         if facts["kind"] == "modes":

@@ -57,8 +57,8 @@ def gallery(modes: Sequence[Plane], labels: Sequence[str], potential: Plane | No
     _colour_bar(foot, image, _MODE_SCALE, cax=scales[-2], orientation="horizontal")
     for place, axes in enumerate(panels[:count]):
         axes.locator_params(nbins=4, steps=_ROUND_STEPS)
-        axes.set(**{"xlabel": "$x$"} if place >= (rows - 1) * columns else {"xticks": []})
-        axes.set(**{"ylabel": "$y$"} if place % columns == 0 else {"yticks": []})
+        for name, outer in (("x", place >= (rows - 1) * columns), ("y", place % columns == 0)):
+            axes.update({f"{name}label": f"${name}$"} if outer else {f"{name}ticks": []})
     return figure
 
 

@@ -135,7 +135,7 @@ def _locate(block: Block, points: Sequence[Floats]) -> tuple[Ints, Any]:
 
 def _shapes(axis: Axis, elements: Ints, x: Floats, derivative: bool = False) -> Floats:
     widths = axis.widths[elements]
-    reference = 2 * (x - axis.nodes[elements]) / widths - 1
+    reference: Any = 2 * (x - axis.nodes[elements]) / widths - 1
     if derivative:
         return lobatto.derivatives(axis.max_degree, reference) * (2 / widths)[:, None]
     return lobatto.values(axis.max_degree, reference)

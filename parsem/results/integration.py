@@ -99,7 +99,7 @@ def quadrature(
     degrees = [axis.max_degree for axis in grid.axes]
     named = coefficients or {}
     others = [c.coefficients.shape[1:] for c in named.values() if isinstance(c, Piecewise)]
-    highest = np.max([degrees, *(np.subtract(shape, 1) for shape in others)], axis=0).tolist()
+    highest = [max([own, *(shape[a] - 1 for shape in others)]) for a, own in enumerate(degrees)]
     sizes = sizes or [
         max(rule_size(top, grid.dim), (2 * own + top) // 2 + 1 if others else 0)
         for own, top in zip(degrees, highest, strict=True)
