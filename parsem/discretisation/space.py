@@ -142,9 +142,13 @@ def build_space(
     real = np.all([p >= 0 for p in inner], axis=0)
     ends = [int(real.sum())]
     numbers[tuple(p[real] for p in inner)] = np.arange(ends[0])
+    # Faces, then edges, then corners: the order in which an incomplete factorisation loses least.
+    on_nodes = [along(line.anatomy[1] < line.shared, a, dim) for a, line in enumerate(lines)]
+    codimension = np.asarray(sum(flags.astype(np.int8) for flags in on_nodes))
     for run in (~shared & ~ghost & (numbers < 0), shared & ~ghost, ghost):
-        ends.append(ends[-1] + int(np.count_nonzero(run & free)))
-        numbers[run & free] = np.arange(ends[-2], ends[-1])
+        places = np.argsort(np.argsort(codimension[run & free], kind="stable"), kind="stable")
+        numbers[run & free] = ends[-1] + places
+        ends.append(ends[-1] + len(places))
 
     starts = np.concatenate([[0], np.cumsum(comm.allgather(ends[2]))])
     ghosts = np.empty(0, dtype=np.int64)

@@ -41,7 +41,7 @@ def install(scope: Scope, ksp: Any, levels: Sequence[Level], shift: float) -> tu
     pc.setMGLevels(len(levels))
     for index, (level, pair) in enumerate(zip(levels[::-1], pairs[::-1], strict=True)):
         scope.own(pc.getMGSmoother(index)).setOperators(*pair)
-        if level.embedding is not None:
+        if level is not levels[0]:
             pc.setMGInterpolation(index + 1, level.embedding)
     scope.enter_context(inserted(SMOOTHING | _SWEEP, prefix + "mg_levels_"))
     choice = _coarsest(levels[-1], prefix + "mg_coarse_")

@@ -61,30 +61,23 @@ def sizes(
 ) -> Sizes:
     """`varying` is `varying_axes` of a, V and w; `shared` counts the functions on a node."""
     kept = 1.0 if operator.domain is None else float(operator.domain.mean())
-    unknowns, mass, stiffness, full = [], [], [], []
-    for a, axis in enumerate(grid.axes):
-        count, bubbles = len(axis), float(axis.degrees.sum()) - len(axis)
-        walls = [operator.boundary[side_name(a, side)] for side in (0, 1)]
-        ends = shared * (not is_periodic(operator, a)) - sum(
-            isinstance(w, Dirichlet) for w in walls
+    lines = [_line_sizes(operator, grid, axis, shared) for axis in range(grid.dim)]
+    unknowns, mass, stiffness, full = zip(*lines, strict=True)
+
+    def masses(dense: Sequence[bool]) -> list[float]:
+        return [f if d else m for f, m, d in zip(full, mass, dense, strict=True)]
+
+    def entries(in_diffusion: Sequence[bool], in_any: Sequence[bool]) -> float:
+        """A stiffness matrix's pattern contains the mass matrix's."""
+        others = masses(in_diffusion)
+        return math.prod(masses(in_any)) + sum(
+            (stiffness[a] - mass[a]) * math.prod(others[:a] + others[a + 1 :])
+            for a in range(grid.dim)
+            if not in_any[a]
         )
-        inside = bubbles + count * (2 - shared)
-        unknowns.append(inside + ends)
-        share = unknowns[-1] / inside
-        full.append(share * float(np.sum((axis.degrees + 1.0) ** 2 - shared**2)))
-        mass.append(share * (bubbles + 3 * count))
-        stiffness.append(share * (5 * bubbles + 3 * count))
-        if grid.dim == 1:  # the Lobatto basis
-            mass[0] = stiffness[0] = min(full[0], 3 * bubbles + 7 * count + (shared - 1) * full[0])
 
-    def entries(dense: Sequence[bool]) -> float:
-        return math.prod(f if d else m for f, m, d in zip(full, mass, dense, strict=True))
-
-    sparse = math.prod(mass) * (
-        1 + sum(s / m - 1 for s, m in zip(stiffness, mass, strict=True) if m)
-    )
-    dense = [any(flags) for flags in zip(*varying, strict=True)]
-    nonzeros = min(sparse - math.prod(mass) + entries(dense), math.prod(full))
+    sparse = entries([False] * grid.dim, [False] * grid.dim)
+    nonzeros = entries(varying[0], [any(flags) for flags in zip(*varying, strict=True)])
     elements = kept * math.prod(grid.elements)
     points = math.prod(rule_size(axis.max_degree, grid.dim) for axis in grid.axes)
     return Sizes(
@@ -94,8 +87,26 @@ def sizes(
         elements * points * sum(map(any, varying)),
         kept * sparse,
         kept * nonzeros,
-        kept * entries(varying[-1]),
+        kept * math.prod(masses(varying[-1])),
     )
+
+
+def _line_sizes(operator: Operator, grid: Grid, a: int, shared: int) -> list[float]:
+    """Along one axis: the unknowns, and the entries of the mass, stiffness and full matrices."""
+    degrees = grid.axes[a].degrees
+    count, bubbles = len(degrees), float(degrees.sum()) - len(degrees)
+    full = float(np.sum((degrees + 1.0) ** 2 - shared**2))
+    counts = np.array(
+        [bubbles + count * (2 - shared), bubbles + 3 * count, 5 * bubbles + 3 * count, full]
+    )
+    if grid.dim == 1:  # the Lobatto or Hermite basis
+        counts[1:3] = full if shared > 1 else min(full, 3 * bubbles + 7 * count)
+    counts += shared * (not is_periodic(operator, a))
+    for side in (0, 1):
+        if isinstance(operator.boundary[side_name(a, side)], Dirichlet):
+            row = 2 * degrees[-side] + 1
+            counts -= [1, 3, row, row]
+    return [float(n) for n in np.maximum(counts, counts[0])]
 
 
 def fill(operator: Operator, grid: Grid, ranks: int, dense_interiors: bool) -> Fill:
