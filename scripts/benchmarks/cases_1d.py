@@ -9,14 +9,14 @@ from report import growth, speed_up
 
 # Each program's cheapest settings that reach 1e-8, by b.
 LAYER_SETTINGS = {
-    "parsem": ("with_parsem", {1: {"cells": 12, "degree": 10}, 0: {"cells": 12, "degree": 10}}),
+    "parsem": ("with_parsem", {1: {}, 0: {}}),
     "SciPy's solve_bvp": ("with_scipy", {1: {"cells": 180}, 0: {"cells": 100}}),
     "scikit-fem": ("with_skfem", {1: {"cells": 70, "degree": 3}, 0: {"cells": 70, "degree": 3}}),
 }
 
 
 def layers(rounds, quick):
-    """Boundary layers at ε = 1e-6 to 1e-8: −εu″ + u′ = 0 (convection), −εu″ + u = 0 (reaction)."""
+    """Boundary layers at ε = 1e-6, to 1e-8: −εu″ + u′ = 0 (convection), −εu″ + u = 0 (reaction)."""
     epsilon, all_results, targets = 1e-6, [], []
     for b, kind in (1, "convection"), (0, "reaction"):
         arguments = {"epsilon": epsilon, "b": b}
@@ -29,17 +29,17 @@ def layers(rounds, quick):
         exact = layer_solution(layer_samples(epsilon, b), epsilon, b)
         results = race(entries, rounds, exact, tolerance=1e-8)
         all_results += results
-        targets.append(speed_up(f"Layer by {kind}", results[0], results, 5))
+        targets.append(speed_up("Layer", results[0], results, 5))
     return all_results, targets
 
 
 def mathieu(rounds, quick):
     """The 200 lowest eigenvalues of Mathieu's equation, to 1e-10."""
     count, loops = (20, 1) if quick else (200, 5)
-    grid = {"count": count, "cells": 1, "degree": 360}
+    grid = {"count": count, "cells": 4, "degree": 20 if quick else 102}
     entries = [
-        Entry("parsem, one element, no count or estimates", "with_parsem.mathieu", grid | BARE),
-        Entry("parsem, one element", "with_parsem.mathieu", grid),
+        Entry("parsem, no count or estimates", "with_parsem.mathieu", grid | BARE),
+        Entry("parsem", "with_parsem.mathieu", grid),
         Entry("parsem, `tol=1e-10`", "with_parsem.mathieu", {"count": count, "tol": 1e-10}),
         Entry("pyslise", "with_pyslise.mathieu", {"count": count}),
     ]

@@ -130,7 +130,7 @@ def ixaru(rounds, quick):
         Entry(
             "pyslise2d",
             "with_pyslise2d.ixaru",
-            {"count": count, "sectors": 110, "basis": 15},
+            {"count": count, "sectors": 80 if quick else 110, "basis": 15},
             warm_up={"count": 1, "sectors": 10, "basis": 6},
             once=True,
         ),

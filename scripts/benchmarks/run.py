@@ -10,6 +10,7 @@ import dataclasses
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -63,6 +64,7 @@ def describe_parsem():
 
 def main():
     arguments = parse_arguments()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers are stopped
     arguments.json.parent.mkdir(parents=True, exist_ok=True)
     compileall.compile_dir(ROOT / "parsem", quiet=2)  # as the peers were when pip installed them
     record = {"machine": describe_machine(), "parsem": describe_parsem(), "cases": {}}

@@ -33,12 +33,10 @@ def torsion(clock, cells, degree):
     return answer(u, [u(0.5, 0.5, 0.5)])
 
 
-def ixaru(clock, count, **settings):
+def ixaru(clock, count, tol):
     with clock:
-        grid = parsem.Grid(
-            [IXARU_BOX] * 2, settings.pop("cells", None), settings.pop("degree", None)
-        )
-        modes = parsem.Problem(grid, "(1 + x^2) * (1 + y^2)").eigenmodes(count, **settings)
+        grid = parsem.Grid([IXARU_BOX] * 2)
+        modes = parsem.Problem(grid, "(1 + x^2) * (1 + y^2)").eigenmodes(count, tol=tol)
     return answer(modes, modes.values)
 
 
@@ -56,7 +54,7 @@ def mathieu(clock, count, cells=None, degree=None, **settings):
     return answer(modes, modes.values)
 
 
-def layer(clock, epsilon, b, cells, degree, mesh="geometric"):
+def layer(clock, epsilon, b, cells=None, degree=None, mesh="geometric"):
     with clock:
         ends = {"xmin": parsem.Dirichlet(1), "xmax": parsem.Dirichlet(0)}
         grid = parsem.Grid(cells=cells, degree=degree)
