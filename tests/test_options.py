@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from direct_path import WITHOUT, assert_values, assert_warned_once, box, modes_of
+from direct_path import assert_values, assert_warned_once, box, modes_of
 from parsem import InputError, SolverError
 from parsem.parallel.options import inserted
 from parsem.parallel.petsc import MPI, PETSc, has_package
@@ -75,10 +75,18 @@ def test_linear_solver_options_win(flags, words, tmp_path):
 
 
 @pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("packages", [{}, WITHOUT], ids=["all", "bare"])
-@pytest.mark.parametrize("flags", ["-st_pc_type lu", "-st_pc_type cholesky", "-eps_type arnoldi"])
-def test_every_part_of_the_spectrum_under_the_users_solver(flags, packages):
-    options = parsed(flags) | packages
+@pytest.mark.parametrize(
+    "flags",
+    [
+        pytest.param("-st_pc_type lu", marks=needs_mumps),
+        pytest.param("-st_pc_type cholesky", marks=needs_mumps),
+        "-eps_type arnoldi",
+        "-eps_type arnoldi -without mumps",
+        "-st_pc_type redundant -without mumps",
+    ],
+)
+def test_every_part_of_the_spectrum_under_the_users_solver(flags):
+    options = parsed(flags)
     assert_values(modes_of(square(), 3, options=options), [2, 5, 5], 1e-9)
     assert_values(modes_of(square(), 3, target=7, options=options), [5, 5, 8], 1e-9)
     assert_values(modes_of(square(), interval=(4, 9), options=options), [5, 5, 8], 1e-9)

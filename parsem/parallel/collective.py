@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from parsem.errors import InputError, ParsemWarning, SolverError
-from parsem.parallel.failure import no_rank_left_waiting as no_rank_left_waiting
 from parsem.parallel.failure import portable
 from parsem.parallel.petsc import MPI, Comm
 

@@ -24,7 +24,7 @@ NATIVE_CHOLESKY = {
     "pc_factor_zeropivot": 0.0,
 }
 _SOLVER_PREFIXES = ("", "st_", "count_", "interface_", "mg_coarse_", "st_mg_coarse_")
-_OUT_OF_WORKSPACE = re.compile(r"INFOG\(1\) ?= ?-(8|9|14|15|17|20)\b")
+OUT_OF_WORKSPACE = re.compile(r"INFOG\(1\) ?= ?-(8|9|11|12|14|15|17|20)\b")
 _Result = TypeVar("_Result")
 
 
@@ -85,7 +85,7 @@ def with_enough_workspace(work: Callable[[], _Result], prefix: str) -> _Result:
             try:
                 return work()
             except PETSc.Error as error:
-                if not _OUT_OF_WORKSPACE.search(str(error)):
+                if not OUT_OF_WORKSPACE.search(str(error)):
                     raise
     raise SolverError(
         "MUMPS ran out of workspace even with mat_mumps_icntl_14 at 2000; "

@@ -10,6 +10,7 @@ from parsem.parallel.failure import no_rank_left_waiting
 from parsem.parallel.options import given, inserted, was_used
 from parsem.parallel.petsc import PETSc
 from parsem.parallel.threads import single_threaded
+from parsem.solvers.packages import OUT_OF_WORKSPACE
 from parsem.studies.settings import Settings
 
 SOLVER_FLAGS = ("eps_", "st_", "ksp_", "pc_", "mat_", "bv_", "ds_", "mg_", "count_", "interface_")
@@ -56,6 +57,8 @@ def _explained(error: Exception, options: dict[str, str]) -> Exception:
     code = getattr(error, "ierr", 0)
     if code == _OUT_OF_MEMORY or "INFOG(1)=-13" in cause:
         return SolverError("PETSc ran out of memory; use -solver iterative, or more machines")
+    if OUT_OF_WORKSPACE.search(cause):  # in one partition of the ranks, which cannot retry alone
+        return SolverError("MUMPS ran out of workspace; give it more by -st_mat_mumps_icntl_14 400")
     flags = " ".join(f"-{k} {v}".strip() for k, v in options.items() if k != "eps_nev")
     if flags and code in _BAD_OPTIONS:
         return InputError(f"PETSc refuses the options {flags} ({cause}); change or drop them")
