@@ -265,6 +265,8 @@ def test_bad_choices_are_refused():
         ConvectionDiffusion(Grid(), 0, 1)
     with pytest.raises(InputError, match="2D"):
         ConvectionDiffusion(Grid(dim=2))
+    with pytest.raises(InputError, match="overflows"):
+        ConvectionDiffusion(Grid(), 1e-320, 1).solve()
     with pytest.raises(InputError, match="too thin"):
         ConvectionDiffusion(Grid(), 1e-20, 1).solve(mesh="geometric")
 

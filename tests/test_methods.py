@@ -262,9 +262,9 @@ def test_study_without_an_exact_answer():
 
     problem, f = smooth_problem(Grid(cells=4, degree=2))
     study = parsem.convergence(problem, "degree", f=f, method=["p1", "hp"], levels=5)
-    exact = parsem.convergence(problem, f=f, method="p1", levels=5, exact="sin(3*x) + 2")
-    errors = [run.error for run in exact.runs]
-    assert [run.error for run in study.runs[:5]] == pytest.approx(errors, rel=0.1)
+    x = np.linspace(0, 1, 2049)
+    u = smooth_problem(Grid(cells=64))[0].solve(f, method="p1")
+    assert study.runs[4].error == pytest.approx(abs(u(x) - np.sin(3 * x) - 2).max(), rel=0.01)
 
     square = Problem(Grid([(0, 1), (0, 2)], (3, 4), 2))
     runs = parsem.convergence(square, count=1, levels=3).runs

@@ -13,6 +13,8 @@ from parsem.model.coefficients import Coefficient, as_coefficient, at_points, on
 from parsem.model.grid import Grid
 from parsem.model.operator import Operator
 
+_LEAST_RATIO = 1e-150
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Convection(Operator):
@@ -65,6 +67,8 @@ def over_epsilon(problem: Convection, x: Floats) -> tuple[Floats, Floats]:
     )
     if not isinstance(problem.epsilon, float):
         check_one_sign(epsilon.min(), epsilon.max())
+    if np.any(_LEAST_RATIO * np.maximum(abs(b), abs(c)) > abs(epsilon)):
+        raise InputError(f"epsilon is below {_LEAST_RATIO:g} of b or c, which overflows; raise it")
     return b / epsilon, c / epsilon
 
 

@@ -107,6 +107,6 @@ def _check_representable(layer: Layer, length: float) -> None:
     if layer.width < max(16 * np.spacing(abs(layer.place)), 1e-30 * length):
         cure = ", or shift x so that the layer lies at 0" if layer.place else ""
         raise InputError(
-            f"the layer at x = {layer.place:g} is {layer.width:.1e} wide, too thin for double "
-            f"precision to place nodes in it; raise epsilon{cure}"
+            f"the layer at x = {layer.place:g}, {layer.width:.1e} wide, is too thin to place nodes "
+            f"in; raise epsilon{cure}"
         )

@@ -80,7 +80,8 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
             warn(comm, oscillation.oscillation_warning(rough, method, recipe.mesh))
         elif not (downwind or rough.layer.is_inflow):
             note = f"the layer at x = {rough.layer.place:.6g} is smeared; try the shishkin mesh"
-            solution = replace(solution, report=replace(solution.report, notes=(note,)))
+            notes = (note, *solution.report.notes)
+            solution = replace(solution, report=replace(solution.report, notes=notes))
     elif method == "fd" and recipe.scheme == "central":
         oscillation.warn_of_zigzags(comm, solution, layers)
     if rounding > _NOTICEABLE_ROUNDING:
@@ -166,7 +167,8 @@ def solve_on_grid(
     path = "iterative" if settings.solver == "iterative" else "direct"
     reason = "asked for" if settings.solver != "auto" else "a 1D matrix is banded"
     details = {"mesh": recipe.mesh, "iterations": solved.iterations}
-    details |= {"scheme": recipe.scheme} if settings.method == "fd" else {"load": settings.load}
+    variants = {"fd": {"scheme": recipe.scheme}, "hermite": {"load": settings.load}}
+    details |= variants.get(settings.method, {})
     plan = Plan(space.size, 0, settings.comm.size, path, reason, 0, 0, 0, None)
     record = report(space, settings, watch, plan, solved.summary, (), **details)
     solution = Solution(space.block, coefficients, problem, f, solved.residual, record)
