@@ -145,10 +145,11 @@ def build_space(
     # Faces, then edges, then corners: the order in which an incomplete factorisation loses least.
     on_nodes = [along(line.anatomy[1] < line.shared, a, dim) for a, line in enumerate(lines)]
     codimension = np.asarray(sum(flags.astype(np.int8) for flags in on_nodes))
-    for run in (~shared & ~ghost & (numbers < 0), shared & ~ghost, ghost):
+    for run in (~shared & ~ghost & (numbers < 0), shared & ~ghost):
         places = np.argsort(np.argsort(codimension[run & free], kind="stable"), kind="stable")
         numbers[run & free] = ends[-1] + places
         ends.append(ends[-1] + len(places))
+    numbers[ghost & free] = ends[-1] + np.arange(np.count_nonzero(ghost & free))
 
     starts = np.concatenate([[0], np.cumsum(comm.allgather(ends[2]))])
     ghosts = np.empty(0, dtype=np.int64)

@@ -25,6 +25,7 @@ from parsem.studies.pilot import upper_bounds
 from parsem.studies.planning import checked_plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
+from parsem.studies.vetting import vet
 from parsem.studies.wanted import Wanted
 
 _WORST_RESIDUAL = 1e-5
@@ -36,6 +37,7 @@ def eigenmodes(
     """`previous` is the answer to the same question on a coarser grid, to start from."""
     bounds = None if previous is None or not len(previous) else previous.values
     watch = Stopwatch(settings.comm)
+    vet(settings.comm, operator, wanted)
     plan = checked_plan(operator, wanted, settings)
     space = method_space(operator, settings)
     if wanted.interval is None and wanted.count > space.size:
@@ -84,6 +86,7 @@ def eigenmodes(
 def count_below(operator: Operator, energies: Any, settings: Settings) -> Ints:
     """The number of discrete eigenvalues strictly below each energy."""
     levels = finite_array(energies, "the energies")
+    vet(settings.comm, operator, levels)
     checked_plan(operator, None, settings)
     space = method_space(operator, settings)
     forms = method_forms(operator, space, settings.method)

@@ -26,6 +26,7 @@ from parsem.studies.methods import method_forms, method_loads, method_space
 from parsem.studies.planning import checked_plan
 from parsem.studies.reporting import report
 from parsem.studies.settings import Settings
+from parsem.studies.vetting import vet
 
 
 def solve(
@@ -33,6 +34,7 @@ def solve(
 ) -> Solution:
     """The solution, or an InputError if the problem is singular."""
     watch = Stopwatch(settings.comm)
+    vet(settings.comm, operator, f)
     plan = checked_plan(operator, None, settings)
     space = method_space(operator, settings)
     forms = method_forms(operator, space, settings.method)
