@@ -11,9 +11,9 @@ from scipy import stats
 
 import parsem
 import transfer
+from parsem import ensemble
 from parsem.cli.main import run
 from parsem.localisation import groups
-from parsem.localisation.ensembles import ensemble
 from parsem.solvers import condensation
 from parsem.studies import methods
 
@@ -104,6 +104,20 @@ def test_numbering_and_symbolic_factorisation_are_made_once(monkeypatch):
         monkeypatch.setattr(module, name, counted)
     ensemble(plate, 3, 2, sweep={"W": [500, 900]}, estimate=False)
     assert calls == ["build_space", "dissect"]
+
+
+@pytest.mark.parametrize("domain", [None, "x + y < 1.4"])
+def test_a_sample_does_not_depend_on_those_before_it(domain):
+    def problem(seed):
+        grid = parsem.Grid(cells=(6, 5), degree=(4, [3, 5, 4, 4, 2]))
+        walls = {"x": parsem.Periodic(), "ymin": parsem.Robin("1 + x")}
+        return parsem.Problem(grid, parsem.Uniform(0, 900, seed), walls, domain=domain)
+
+    late, first = (
+        ensemble(problem(0), 4, 2, estimate=False),
+        ensemble(problem(3), 1, 2, estimate=False),
+    )
+    assert late.eigenvalues[3].tolist() == first.eigenvalues[0].tolist()
 
 
 def test_every_row_is_what_eig2d_gives_with_its_seed(tmp_path, capsys):

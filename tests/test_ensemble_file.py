@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import launch
 import parsem
 import transfer
+from parsem import ensemble
 from parsem.localisation import ledger
-from parsem.localisation.ensembles import ensemble
 
 STORED = Path(__file__).parent / "data" / "ensemble-1.csv"
 

@@ -11,8 +11,8 @@ from scipy.integrate import quad
 
 import parsem
 import transfer
+from parsem import landscape
 from parsem.cli.main import run
-from parsem.localisation.landscapes import landscape
 
 WALLS = {
     "dirichlet": parsem.Dirichlet(),

@@ -64,7 +64,7 @@ def run(arguments: Arguments) -> None:
     outputs.report(arguments, entries, _text(found, arguments.text("output")))
     if found.failed.all():
         raise SolverError(f"every sample failed: {next(iter(found.messages.values()))}")
-    if picture := arguments.text("plot"):
+    for picture in dict.fromkeys(arguments.texts("plot")):
         found.plot(picture)
 
 

@@ -13,6 +13,7 @@ from parsem.errors import InputError
 from parsem.localisation.landscapes import Landscape, landscape
 from parsem.output import record, table
 from parsem.output.atomic import atomic, check_writable
+from parsem.output.digits import significant
 from parsem.parallel.collective import largest, together
 from parsem.parallel.petsc import MPI
 
@@ -116,7 +117,7 @@ def _text(found: Landscape) -> str:
     shown = slice(max(_WELLS_SHOWN, 0 if found.wells is None else found.wells.max() + 1))
     columns = {"well": list(map(str, range(1, count + 1)[shown]))}
     for name, x, (low, high) in zip("xyz", found.positions.T, found.u.grid.box, strict=False):
-        columns[name] = table.significant(x[shown], [0.99e-5 * (high - low)] * len(x[shown]))
+        columns[name] = significant(x[shown], [0.99e-5 * (high - low)] * len(x[shown]))
     columns["depth (min W)"] = _numbers(found.depths[shown], "#.8g")
     columns["predicted eigenvalue"] = _numbers(found.predictions[shown], "#.6g")
     columns["region's volume"] = _numbers(found.volumes[shown], "#.3g")

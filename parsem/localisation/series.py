@@ -15,6 +15,7 @@ from parsem.localisation.rows import Row, as_stored
 from parsem.model.checks import finite_array
 from parsem.model.random_fields import RandomField
 from parsem.parallel.petsc import Comm
+from parsem.readers.text import decode_lines
 
 _COEFFICIENTS = ("potential", "diffusion", "weight")
 _ESTIMATE_EVERY = 100  # samples; they share a grid, so a few show how good it is
@@ -133,4 +134,5 @@ def _copy(problem: Problem, **changes: Any) -> Problem:
 
 
 def _one_line(message: str) -> str:
-    return " ".join(message.split())
+    """In the plain characters in which the file is read back."""
+    return " ".join(" ".join(decode_lines(message.encode())).split())

@@ -34,7 +34,7 @@ class Measures:
 
 
 def measure(block: Block, coefficients: Floats, operator: Operator) -> Measures:
-    """The measures of w-normalised coefficients[mode, element, i, j, …]. Collective."""
+    """The measures of coefficients[mode, element, i, j, …]. Collective."""
     grid, count = block.grid, len(coefficients)
     # ψ⁴ has degree 4N, so that these rules are exact for a weight given by cell.
     sizes = [2 * axis.max_degree + 1 for axis in grid.axes]
@@ -52,11 +52,14 @@ def measure(block: Block, coefficients: Floats, operator: Operator) -> Measures:
             for axis, marginal in enumerate(marginals):
                 marginal[:, batch.rows] = _summed_across(density, axis, rules) * volumes
             ipr += batch.integral(np.square(density, out=density))
-    at_walls = marginals[0][:, _in_boundary_cells(block, operator)].sum(axis=(1, 2))
-    ipr, at_walls = total(block.comm, [ipr, at_walls])
+    masses = marginals[0].sum(axis=2)
+    at_walls = masses[:, _in_boundary_cells(block, operator)].sum(axis=1)
+    # The mass is 1, except for finite differences, whose norm is a sum over the nodes.
+    mass, ipr, at_walls = total(block.comm, [masses.sum(axis=1), ipr, at_walls])
     moments = [_moments(block, a, m, is_periodic(operator, a)) for a, m in enumerate(marginals)]
     centres, variances = np.moveaxis(np.array(moments), 0, -1)
-    return Measures(centres, ipr, np.sqrt(variances.sum(axis=1)), np.minimum(at_walls, 1.0))
+    lengths = np.sqrt(variances.sum(axis=1))
+    return Measures(centres, ipr / mass**2, lengths, np.minimum(at_walls / mass, 1.0))
 
 
 def _summed_across(density: Floats, axis: int, rules: list[Floats]) -> Floats:
