@@ -15,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import launch
+from command_line import report
 from parsem.cli import progress
 
 # An iteration that never leaves PETSc's C, and says when it is about to begin.
@@ -38,6 +39,15 @@ def test_json_is_alone_on_standard_output(cli):
     assert_allclose(answer["eigenvalues"], [2, 5, 5], rtol=1e-10)
     assert (answer["ranks"], messages(done.stderr)) == (2, [])
     assert "EPSSolve" in done.stderr
+
+
+def test_the_main_job_gives_the_same_on_one_rank_and_two(cli):
+    flags = "-potential uniform:0,8000 -eps_nev 20 -degree 4 -probe 0.3,0.4"
+    done = cli("eig2d", *flags.split(), "-json", "-", ranks=2)
+    assert done.returncode == 0, done.stderr
+    parallel, serial = json.loads(done.stdout), report(f"eig2d {flags}")
+    assert_allclose(parallel["eigenvalues"], serial["eigenvalues"], rtol=1e-11)
+    assert_allclose(parallel["probes"], serial["probes"], atol=1e-6)
 
 
 def test_a_refusal_under_the_launcher(cli):
