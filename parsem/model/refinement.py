@@ -17,7 +17,7 @@ from parsem.model.grid import Axis, Grid, with_axes
 Corners: TypeAlias = Literal["none", "mild", "sharp"]
 
 LEAST_DEGREE = 5  # four bubbles show how fast the coefficients fall
-_USUAL_TOP = {1: 32, 2: 24, 3: 14}  # past this degree it is cheaper to cut an element
+_USUAL_TOP = {1: 32, 2: 24, 3: 18}  # past this degree it is cheaper to cut an element
 _MILD_RATE = 7.3  # the rate at a mild corner, which tends to 8
 _RATIO = 0.2  # of neighbouring elements, toward a singularity
 _RING_RATE = 1.9  # ln of what a degree gains on an element that far from the singularity
@@ -55,7 +55,7 @@ def off_nodes(axis: Axis, places: Floats) -> Bools:
 
 
 def with_nodes_on_breaks(grid: Grid, coefficients: Sequence[Coefficient]) -> Grid:
-    """The grid with a node on every jump, kink or singularity of these coefficients that admits it."""
+    """The grid with a node on every jump, kink or singularity that admits one."""
     axes = list(grid.axes)
     for a in range(grid.dim):
         for coefficient in coefficients:
@@ -183,9 +183,8 @@ def _refined_axis(
         least = max(1e-11 * abs(tip), thinnest**2 if is_on_wall else thinnest)
         room = math.floor(math.log(least / axis.widths[e]) / math.log(_RATIO))
         # An error that falls as degree^−s falls as width^(s/2).
-        gain = -math.log(_RATIO) * np.clip(
-            rates[e] / 2 - 1, 4 / 3, 1.5 if corners == "sharp" else 4
-        )
+        power = np.clip(rates[e] / 2 - 1, 4 / 3, 1.5 if corners == "sharp" else 4)
+        gain = -math.log(_RATIO) * power
         # A layer leans too, and needs few rings.
         most = 10 if corners == "sharp" or is_tip[e] else 2
         if (levels := min(math.ceil(needs[e] / gain), most, room)) < 1:

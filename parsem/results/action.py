@@ -33,7 +33,7 @@ def sized(block: Block, term: Integral) -> Floats:
 
 
 class Action:
-    """u ↦ (A − λB)(u, ·). Along each axis, `trial` and `test` are Lobatto coefficients by column."""
+    """u ↦ (A − λB)(u, ·). By axis, `trial` and `test` are Lobatto coefficients by column."""
 
     def __init__(
         self,

@@ -76,7 +76,7 @@ def _with_difference(values: Floats, axis: int) -> Floats:
 
 
 def _rule(block: Block, term: Integral, axis: int) -> tuple[Floats, Floats]:
-    """The Lobatto functions or their derivatives at the term's points on an axis, and the weights."""
+    """The Lobatto functions or their derivatives at the term's points, and the weights."""
     degree, kind, size = (
         block.grid.axes[axis].max_degree,
         term.kinds[axis],

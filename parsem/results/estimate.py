@@ -63,17 +63,14 @@ def estimate(modes: Modes) -> Estimate:
     """Estimate from the modes alone, whichever solver found them. Collective."""
     block, coefficients, values = modes._block, modes._coefficients, modes.values
     parts = operator_parts(modes.problem, block)
+    by_cell = not any(part.varies for part in (*parts.of_operator, parts.weight))
+    diffusion, rows = averaged(parts.diffusion.solved[0]).values.ravel(), np.arange(len(block))
+    own, excess = np.empty((2, len(modes)))
     with Scope() as scope:
         norm = DualNorm(scope, modes.problem, block, parts, values.max())
-        by_cell = not any(part.varies for part in (*parts.of_operator, parts.weight))
-        own, excess = np.transpose(
-            [
-                norm(
-                    mode, value, _rough_elements(block, mode) if by_cell else np.arange(len(block))
-                )
-                for mode, value in zip(coefficients, values, strict=True)
-            ]
-        )
+        for k, mode in enumerate(coefficients):
+            chosen = _rough_elements(block, mode, diffusion) if by_cell else rows
+            own[k], excess[k] = norm(mode, values[k], chosen)
     own = own / (1 - np.clip(excess, 0, _MOST_EXCESS))
 
     defects: dict[Part, Floats] = {}
@@ -82,8 +79,10 @@ def estimate(modes: Modes) -> Estimate:
     if not by_cell or modes.report.method == "fd":
         quadrature, heights, defects = _quadrature(modes, parts)
     # Noise in the matrices disturbs a mode; its Rayleigh quotient feels the square of that.
-    rounding = _ROUNDING * heights + _noise(modes, parts) ** 2 / np.sqrt(heights * parts.unit)
-    algebra = 4 * modes.residuals**2 * heights
+    rounding = _ROUNDING * heights + _noise(modes, parts, diffusion) ** 2 / np.sqrt(
+        heights * parts.unit
+    )
+    algebra = np.asarray(4 * modes.residuals**2 * heights, dtype=float)
     # The two may cancel, but only for finite differences is each known well enough to rely on it.
     if modes.report.method == "fd":
         doubt = 0.1 * np.minimum(abs(quadrature), own)
@@ -134,9 +133,9 @@ def _quadrature(modes: Modes, parts: Parts) -> tuple[Floats, Floats, dict[Part, 
     return values - quotients, unsigned[:-1].sum(axis=0) + parts.unit, defects
 
 
-def _noise(modes: Modes, parts: Parts) -> Floats:
-    """How far rounding in A can move each eigenvalue, where thin or stiff elements make it matter."""
-    block, diffusion = modes._block, averaged(parts.diffusion.solved[0]).values.ravel()
+def _noise(modes: Modes, parts: Parts, diffusion: Floats) -> Floats:
+    """How far rounding in A can move each eigenvalue, if thin or stiff elements let it."""
+    block = modes._block
     thinnest = min(axis.widths.min() for axis in block.grid.axes)
     lightest = smallest(block.comm, parts.weight.solved[0].values)
     if _EPSILON * largest(block.comm, diffusion) / lightest / thinnest**2 < 1e-8 * parts.unit:
@@ -144,7 +143,7 @@ def _noise(modes: Modes, parts: Parts) -> Floats:
     return 2.5 * _EPSILON * end_energies(block, modes._coefficients, diffusion)
 
 
-def _rough_elements(block: Block, mode: Floats) -> Ints:
+def _rough_elements(block: Block, mode: Floats, diffusion: Floats) -> Ints:
     """The rows that hold nearly all of a mode's highest coefficients: few, if it is localised."""
     axes, rows = block.grid.axes, np.arange(len(block))
     count = math.prod(block.grid.elements)
@@ -155,4 +154,5 @@ def _rough_elements(block: Block, mode: Floats) -> Ints:
     for a in range(len(axes)):
         last = mode[(slice(None),) * (a + 1) + (slice(-3, -1),)]
         tails += np.square(last).sum(axis=tuple(range(1, mode.ndim)))
+    tails *= diffusion
     return rows[tails > 0.01 * total(block.comm, tails.sum()) / count]

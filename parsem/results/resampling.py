@@ -1,7 +1,7 @@
 """The operator's terms with their coefficients integrated far more finely than the solver does.
 
 A coefficient is sampled densely, once, and projected on the polynomials of twice the elements'
-degree. A Gauss rule on that projection then gives every product of two solutions the dense integral.
+degree. A Gauss rule on that projection gives any product of two solutions its dense integral.
 """
 
 import math
@@ -111,7 +111,7 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
 
 
 def unseen_share(grid: Grid) -> float:
-    """What the fine rule misses of a singular integral, for each unit that it gains on the solver."""
+    """What the fine rule misses of a singular integral, per unit gained on the solver's."""
     ratio = max(
         rule_size(axis.max_degree, grid.dim) / math.prod(_panels(axis, grid.dim))
         for axis in grid.axes

@@ -48,17 +48,12 @@ def with_defects(
     share = explained / np.maximum(missed[0].sum(axis=1) * dim, 1e-300)
     rest = (errors - explained) / sum(s.errors.sum(axis=1) + 1e-200 for s in signs)
     result = []
-    for s, quadrature in zip(signs, missed, strict=True):
-        own, quadrature = (
-            (s.errors + 1e-200 / len(s.rates)) * rest[:, None],
-            quadrature * share[:, None],
-        )
+    for s, on_axis in zip(signs, missed, strict=True):
+        own = (s.errors + 1e-200 / len(s.rates)) * rest[:, None]
+        quadrature = on_axis * share[:, None]
         is_missed = quadrature.max(axis=0) > own.max(axis=0)
-        result.append(
-            Symptoms(
-                own + quadrature, np.where(is_missed, np.minimum(s.rates, 4), s.rates), s.leans
-            )
-        )
+        rates = np.where(is_missed, np.minimum(s.rates, 3), s.rates)
+        result.append(Symptoms(own + quadrature, rates, s.leans))
     return result
 
 

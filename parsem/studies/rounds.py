@@ -1,7 +1,7 @@
 """What all refinement toward a tolerance shares: where it starts, when it gives up, its record."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -77,11 +77,11 @@ def corners_of(operator: Operator) -> Corners:
 
     def has_jumps(coefficient: Coefficient) -> bool:
         if isinstance(coefficient, np.ndarray):
-            return sum(np.diff(coefficient, axis=a).any() for a in range(grid.dim)) > 1
+            return sum(bool(np.diff(coefficient, axis=a).any()) for a in range(grid.dim)) > 1
         if not callable(coefficient):
             return not isinstance(coefficient, float)
         breaks = [find_breaks(coefficient, grid, a) for a in range(grid.dim)]
-        return sum((b.jumps & b.aligned).any() for b in breaks) > 1
+        return sum(bool((b.jumps & b.aligned).any()) for b in breaks) > 1
 
     if grid.dim > 1 and (operator.domain is not None or has_jumps(operator.diffusion)):
         return "sharp"
@@ -121,11 +121,12 @@ class Rounds(Generic[Result]):
         self.tol, self.obstacle = _checked_tolerance(tol), ""
         self.watch, self._comm = Stopwatch(comm), comm
         self._history: list[tuple[float, float]] = []
-        self._seconds: Counter[str] = Counter()
+        self._seconds: defaultdict[str, float] = defaultdict(float)
 
     def timed(self, result: Result) -> Result:
         """Add a solve's seconds to the record."""
-        self._seconds.update(result.report.seconds)
+        for phase, spent in result.report.seconds.items():
+            self._seconds[phase] += spent
         return result
 
     def add(self, result: Result, excess: float) -> None:
