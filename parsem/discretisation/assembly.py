@@ -1,22 +1,73 @@
 """Add each rank's element matrices and vectors into distributed PETSc objects."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Ints
 from parsem.discretisation.preallocation import row_lengths
 from parsem.discretisation.space import Space
-from parsem.discretisation.terms import Term, by_wall
+from parsem.discretisation.terms import Term, by_wall, pattern_key
 from parsem.elements.tensor import batches
 from parsem.parallel.exchange import petsc_ints, preallocated
 from parsem.parallel.petsc import Mat, PETSc, Vec
 
 ADD = PETSc.InsertMode.ADD_VALUES
+_SMALL = 20_000_000  # entries of all element matrices, zeros included
 
 
 def assemble_matrix(space: Space, terms: Sequence[Term], *, symmetric: bool = True) -> Mat:
     """The AIJ matrix of a form. The caller destroys it."""
+    key = ("pattern", pattern_key(space, terms))
+    if isinstance(pattern := space.memo.get(key), _Pattern):
+        matrix = pattern.filled(space, terms)
+    else:
+        matrix = _inserted(space, terms)
+        # A small matrix that is asked for twice, as in an ensemble, will be asked for again.
+        if space.comm.size == 1 and space.dofs.size * space.dofs.shape[1] <= _SMALL:
+            space.memo[key] = _Pattern.of(matrix, space, terms) if key in space.memo else None
+    if symmetric:
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """One rank's whole matrix in CSR form, and the place in it of each element's entry.
+
+    The entries are added in the order in which PETSc adds them, so the matrix is the same.
+    """
+
+    starts: Ints
+    columns: Ints
+    places: Ints
+
+    @classmethod
+    def of(cls, matrix: Mat, space: Space, terms: Sequence[Term]) -> "_Pattern":
+        starts, columns, _ = matrix.getValuesCSR()
+        keys = np.repeat(np.arange(space.size), np.diff(starts)) * space.size + columns
+        places = []
+        for matrices in by_wall(space, terms):
+            dofs = space.dofs[matrices.block_rows(slice(None))].astype(np.int64)
+            i, j = dofs[:, matrices.rows].ravel(), dofs[:, matrices.columns].ravel()
+            found = np.searchsorted(keys, i * space.size + j)
+            places.append(np.where((i < 0) | (j < 0), len(keys), found))
+        return cls(starts, columns, np.concatenate(places))
+
+    def filled(self, space: Space, terms: Sequence[Term]) -> Mat:
+        entries = [
+            matrices.values(chosen).ravel()
+            for matrices in by_wall(space, terms)
+            for chosen in batches(len(matrices), len(matrices.rows))
+        ]
+        values = np.bincount(self.places, np.concatenate(entries), len(self.columns) + 1)[:-1]
+        csr = (self.starts, self.columns, values)
+        return PETSc.Mat().createAIJWithArrays((space.size, space.size), csr, comm=space.comm)
+
+
+def _inserted(space: Space, terms: Sequence[Term]) -> Mat:
     matrix = preallocated(space.comm, space.owned, space.size, row_lengths(space, terms))
     size = space.dofs.shape[1]
     for matrices in by_wall(space, terms):
@@ -32,9 +83,6 @@ def assemble_matrix(space: Space, terms: Sequence[Term], *, symmetric: bool = Tr
             values = matrices.values(chosen)
             matrix.setValuesIJV(petsc_ints(starts), columns, values, ADD, rowmap=dofs.ravel())
     matrix.assemble()
-    if symmetric:
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
     return matrix
 
 

@@ -88,10 +88,7 @@ class ElementMatrices:
         place = np.argsort(order)
         entries = [_kronecker_entries(term.patterns(space)) for term in terms]
         keys = [rows * size + place[columns] for rows, columns in entries]
-        used = np.zeros(size * size, dtype=bool)
-        for key in keys:
-            used[key] = True
-        union = np.flatnonzero(used)
+        union = _union(keys, size * size)
         self.rows, self.columns = union // size, order[union % size]
 
         # Terms that are one table times a number per element make up a single matrix product.
@@ -165,6 +162,16 @@ def element_loads(space: Space, terms: Sequence[Integral]) -> Floats:
                 [T.swapaxes(-1, -2) for T in space.to_lobatto(rows)], integrals
             )
     return loads
+
+
+def _union(keys: Sequence[Ints], limit: int) -> Ints:
+    """Of numbers below `limit`: by sorting if they are few, else by marking."""
+    if 50 * sum(map(len, keys)) < limit:
+        return np.unique(np.concatenate(keys))
+    used = np.zeros(limit, dtype=bool)
+    for key in keys:
+        used[key] = True
+    return np.flatnonzero(used)
 
 
 def _one_degree(space: Space) -> bool:

@@ -49,13 +49,13 @@ class Condensation:
             columns = self._local(columns[:end])
             key = ("dissection", pattern_key(space, forms.A))
             if key not in space.memo:
-                space.memo[key] = dissect(space, starts, columns)
+                space.memo[key] = dissect(space, starts, columns, diagonal)
             self._plan = space.memo[key]
             self._sparse = space.interior if diagonal else 0
             if keep:
                 self._prepare_solves(starts, columns, values)
             del columns
-            self._elimination = eliminate(self._plan, values, diagonal_leaves=diagonal, keep=keep)
+            self._elimination = eliminate(self._plan, values, keep=keep)
         self._scope.callback(self._elimination.steps.clear)
         self.negative = total(space.comm, self._elimination.negative)
         self.growth = largest(space.comm, self._elimination.growth)

@@ -5,28 +5,30 @@ have merged. A *front* is the dense matrix of one merged patch: its pivots, then
 Unknowns that other ranks touch are never eliminated here; they make up the last front's border.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from parsem.arrays import Ints
 from parsem.discretisation.space import Space
 
-_PADDING_WORTH_A_BATCH = 15_000  # zeros that cost a solve as much as one more round of calls
+_PADDING_WORTH_A_BATCH = 6_000  # zeros that cost a solve as much as one more round of calls
 
 
 @dataclass(frozen=True, eq=False)
-class Children:
-    """The fronts `rows` of batch `batch` add their updates to the fronts `parents`, ascending.
+class Destinations:
+    """Where a batch's updates go: straight into the rows of the fronts that will eliminate them.
 
-    `places[child, i]` is the row of the parent that the child's i-th border unknown has.
+    Entry (i, j) of a front's border goes to `starts[front, i] + places[heirs[front, i], j]` in the
+    store of all fronts' rows. That sum is negative for padding, and for most of j < i.
     """
 
-    batch: int
-    rows: Ints
-    parents: Ints
+    starts: Ints
+    heirs: Ints
     places: Ints
 
 
@@ -41,7 +43,8 @@ class Fronts:
         slots: [front, pivots + border], places in the work vector.
         real_pivots: how many of each front's pivots are not padding.
         entries: which values of the matrix's CSR arrays belong to the pivots' rows, by front.
-        targets: their flat places in an array [front, pivot, pivots + border], ascending by front.
+        targets: their flat places in an array [front, pivot, row_length], ascending by front.
+        stored: that array's part of the store; for the last batch, the shared unknowns' matrix.
     """
 
     pivots: int
@@ -49,8 +52,15 @@ class Fronts:
     real_pivots: Ints
     entries: Ints
     targets: Ints
-    children: list[Children]
+    stored: slice
+    destinations: Destinations
     is_leaves: bool
+    is_diagonal: bool
+
+    @property
+    def row_length(self) -> int:
+        """The pivots and the border; but a diagonal pivot block takes a single column."""
+        return int(self.slots.shape[1]) - (self.pivots - 1 if self.is_diagonal else 0)
 
     @cached_property
     def border(self) -> Ints:
@@ -60,7 +70,7 @@ class Fronts:
     @cached_property
     def first_entries(self) -> Ints:
         """Where each front's run of `entries` starts, and the last one ends."""
-        count, size = self.slots.shape
+        count, size = len(self.slots), self.row_length
         # `targets` ascend from front to front, which is all that bisection needs here.
         return np.searchsorted(self.targets, np.arange(count + 1) * self.pivots * size)
 
@@ -79,8 +89,11 @@ class Dissection:
     length: int
 
 
-def dissect(space: Space, row_starts: Ints, columns: Ints) -> Dissection:
-    """Plan the elimination of the private unknowns, whose rows have these local CSR columns."""
+def dissect(space: Space, row_starts: Ints, columns: Ints, diagonal_leaves: bool) -> Dissection:
+    """Plan the elimination of the private unknowns, whose rows have these local CSR columns.
+
+    With `diagonal_leaves`, no two unknowns inside an element are coupled.
+    """
     front_of, level_starts = _assign_fronts(space)
     local, root = len(front_of), int(level_starts[-2])
     order = np.argsort(front_of, kind="stable")
@@ -89,13 +102,13 @@ def dissect(space: Space, row_starts: Ints, columns: Ints) -> Dissection:
     first_pivot = np.searchsorted(front_of[order], np.arange(root + 2))
     first_pivot[-1] = first_pivot[-2]  # the shared unknowns are border, not pivots
     pivots = np.diff(first_pivot)
-    keys, parent = _borders(space, rank, front_of[order], first_pivot, level_starts)
+    keys = _borders(space, rank, front_of[order], first_pivot, level_starts)
     first_border = np.searchsorted(keys, np.arange(root + 2) * local)
     borders = np.diff(first_border)
 
     groups = [
         low + group
-        for low, high in zip(level_starts[:-1], level_starts[1:], strict=True)
+        for low, high in itertools.pairwise(level_starts)
         for group in _similar_sizes(pivots[low:high], borders[low:high])
     ]
     batch_of, row_of, width, first_slot = np.empty((4, root + 1), dtype=np.int64)
@@ -116,48 +129,56 @@ def dissect(space: Space, row_starts: Ints, columns: Ints) -> Dissection:
         places[outer] = found + (width - first_border[:-1])[fronts]
         return places
 
-    def border_ranks(fronts: Ints, padded: int) -> tuple[Ints, "np.ndarray"]:
-        real = np.arange(padded) < borders[fronts, None]
-        return keys[(first_border[fronts, None] + np.arange(padded))[real]] % local, real
+    # The store holds each front's rows, but not the leaves', which no update reaches.
+    padded_borders = np.array([borders[group].max() for group in groups])
+    row_length = width + padded_borders[batch_of]
+    heights = np.where(np.arange(root + 1) < len(space.block), 0, width)
+    heights[root] = borders[root]
+    batch_starts = np.cumsum([0, *(int(heights[group] @ row_length[group]) for group in groups)])
+    first_entry = batch_starts[batch_of] + row_of * heights * row_length
+    index_type: Any = np.int32 if batch_starts[-1] < 2**31 else np.int64
+
+    def destinations(ranks: Ints, real: "np.ndarray") -> Destinations:
+        owners = np.where(real, front_of[order[ranks]], -1)
+        is_first = real & (np.diff(owners, prepend=-1, axis=1) != 0)
+        fronts, firsts = np.nonzero(is_first)
+        ahead = real[fronts] & (np.arange(real.shape[1]) >= firsts[:, None])
+        places = np.full((len(fronts) + 1, real.shape[1]), np.iinfo(index_type).min, index_type)
+        heirs = np.repeat(owners[is_first], ahead.sum(axis=1))
+        places[:-1][ahead] = place_in(heirs, ranks[fronts][ahead])
+        starts = first_entry[owners] + (ranks - first_pivot[owners]) * row_length[owners]
+        rows = np.where(real, np.cumsum(is_first).reshape(real.shape) - 1, len(fronts))
+        return Destinations((starts * real).astype(index_type), rows, places)
 
     batches: list[Fronts] = []
-    parent_batch = np.where(parent < 0, -1, batch_of[parent])
     for index, group in enumerate(groups):
-        e, b = int(width[group[0]]), int(borders[group].max())
+        e, b = int(width[group[0]]), int(padded_borders[index])
         slots = np.full((len(group), e + b), length - 1)
         slots[:, :e] = first_slot[group, None] + np.arange(e)
-        ranks, real = border_ranks(group, b)
-        slots[:, e:][real] = slot_of[order[ranks]]
+        real, border = np.arange(b) < borders[group, None], np.zeros((len(group), b), np.int64)
+        border[real] = keys[(first_border[group, None] + np.arange(b))[real]] % local
+        slots[:, e:][real] = slot_of[order[border[real]]]
 
         rows = order[_ranges(first_pivot[group], pivots[group])]
         lengths = row_starts[rows + 1] - row_starts[rows]
         entries = _ranges(row_starts[rows], lengths)
         fronts, ranks = np.repeat(front_of[rows], lengths), rank[columns[entries]]
-        row_targets = np.repeat((slot_of[rows] - first_slot[group[0]]) * (e + b), lengths)
-        ahead = np.flatnonzero(ranks >= first_pivot[fronts])
-        targets = row_targets[ahead] + place_in(fronts[ahead], ranks[ahead])
-
-        children = []
-        all_children = np.flatnonzero(parent_batch == index)
-        all_children = all_children[np.argsort(row_of[parent[all_children]], kind="stable")]
-        for source in np.unique(batch_of[all_children]).tolist():
-            some = all_children[batch_of[all_children] == source]
-            ranks, real = border_ranks(
-                some, batches[source].slots.shape[1] - batches[source].pivots
-            )
-            # Padding is sent to row 0, to which it adds zeros.
-            places = np.zeros(real.shape, dtype=np.int64)
-            places[real] = place_in(np.repeat(parent[some], borders[some]), ranks)
-            children.append(Children(source, row_of[some], row_of[parent[some]], places))
         is_leaves = bool(group[0] < len(space.block))
-        batches.append(
-            Fronts(e, slots, pivots[group], entries[ahead], targets, children, is_leaves)
-        )
+        is_diagonal = is_leaves and diagonal_leaves
+        omitted = e - 1 if is_diagonal else 0
+        row_targets = np.repeat((slot_of[rows] - first_slot[group[0]]) * (e + b - omitted), lengths)
+        ahead = np.flatnonzero(ranks >= first_pivot[fronts])
+        places = np.maximum(place_in(fronts[ahead], ranks[ahead]) - omitted, 0)
+        own = entries[ahead], row_targets[ahead] + places
+
+        stored = slice(*batch_starts[index : index + 2].tolist())
+        going = destinations(border, real & (e > 0))
+        batches.append(Fronts(e, slots, pivots[group], *own, stored, going, is_leaves, is_diagonal))
     return Dissection(batches, slot_of, length)
 
 
 def _element_codes(space: Space) -> Ints:
-    """A number for each element whose bits, from the highest, say on which side of each cut it is."""
+    """A number for each element whose bits, highest first, say on which side of each cut it is."""
     block = space.block
     sizes = np.maximum(block.box[:, 1] - block.box[:, 0], 1)
     bits = [int(size - 1).bit_length() for size in sizes]
@@ -195,8 +216,8 @@ def _assign_fronts(space: Space) -> tuple[Ints, Ints]:
 
 def _borders(
     space: Space, rank: Ints, front_by_rank: Ints, first_pivot: Ints, level_starts: Ints
-) -> tuple[Ints, Ints]:
-    """The sorted keys front·unknowns + rank of all borders, and each front's parent, or −1.
+) -> Ints:
+    """The sorted keys front·unknowns + rank of all borders.
 
     A front's parent eliminates the first of its border, and inherits the rest.
     """
@@ -216,7 +237,7 @@ def _borders(
         inherited = (heirs * local + ranks)[ranks >= first_pivot[heirs + 1]]
         waiting = np.concatenate([waiting[~due], inherited])
     keys.append(root * local + np.arange(space.private, local))
-    return np.concatenate(keys), parent
+    return np.concatenate(keys)
 
 
 def _similar_sizes(pivots: Ints, borders: Ints) -> Iterator[Ints]:

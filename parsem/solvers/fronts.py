@@ -1,20 +1,26 @@
-"""The numerical half of a multifrontal LDLᵀ factorisation, on batches of dense fronts.
+"""The numerical half of a supernodal LDLᵀ factorisation, on batches of dense fronts.
 
 For a front [[K_ee, K_eb], [K_be, K_bb]], find R and signs s with R K_ee Rᵀ = s, and Z = R K_eb.
-The front passes K_bb − Zᵀ s Z to its parent, and keeps G = [Rᵀ, −Rᵀ s Z] for the solves.
+The front adds −Zᵀ s Z to the rows of later fronts, and its own rows become G = [Rᵀ, −Rᵀ s Z], for
+the solves. Only the upper triangle of K_ee is kept up to date.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Ints
 from parsem.elements.tensor import batches
-from parsem.solvers.dissection import Dissection, Fronts
+from parsem.parallel.petsc import PETSc, Scope
+from parsem.solvers.dissection import Destinations, Dissection, Fronts
 from parsem.solvers.pencil import EPSILON
 
 _LAPACK_SIZE = 32  # above it, recursion on matrix products is faster
-_LARGE_FRONT = 400  # from this size on, flat indices would cost more memory than time
+_LOWEST_STRIP, _HIGHEST_STRIP = 24, 192  # rows of an update that are formed at once
+
+Adder = Callable[[Ints, Floats], None]
 
 
 @dataclass(eq=False)
@@ -51,103 +57,87 @@ class Elimination:
             np.matmul(G, work.take(fronts.slots)[:, :, None], out=pivots)
 
 
-def eliminate(
-    plan: Dissection, values: Floats, *, diagonal_leaves: bool, keep: bool
-) -> Elimination:
+def eliminate(plan: Dissection, values: Floats, *, keep: bool) -> Elimination:
     """Factorise the matrix with these CSR values; without `keep`, only count the pivots.
 
     Leaves whose pivot blocks are diagonal are not kept: the matrix itself serves for them.
     """
-    result = Elimination()
-    updates: dict[int, Floats] = {}
-    last_use = {
-        c.batch: index for index, fronts in enumerate(plan.batches) for c in fronts.children
-    }
-    for index, fronts in enumerate(plan.batches):
-        (count, size), e = fronts.slots.shape, fronts.pivots
-        is_diagonal = diagonal_leaves and fronts.is_leaves
-        update, signs = np.empty((count, size - e, size - e)), np.ones((count, e))
-        G = np.empty((count, e, size)) if keep and e and not is_diagonal else None
-        for run in batches(count, size * size):
-            rows, rest = _assembled(fronts, run, values, updates)
+    result, (*inner, last) = Elimination(), plan.batches
+    store = np.zeros(last.stored.stop)
+    with _adding_to(store) as add:
+        for fronts in inner:
+            count, e, size = len(fronts.slots), fronts.pivots, fronts.row_length
             if e == 0:
-                update[run] = rest
                 continue
-            if is_diagonal:
-                R, signs[run] = _inverse_roots(np.einsum("fii->fi", rows[:, :, :e]))
-                Z = R[:, :, None] * rows[:, :, e:]
-            else:
-                R, signs[run] = _inverse_factor(rows[:, :, :e])
-                Z = R @ rows[:, :, e:]
-            minus_sZ = Z * -signs[run, :, None]
-            np.matmul(Z.swapaxes(1, 2), minus_sZ, out=update[run])
-            if fronts.children:
-                update[run] += rest
-            if G is not None:
-                G[run, :, :e] = R.swapaxes(1, 2)
-                np.matmul(R.swapaxes(1, 2), minus_sZ, out=G[run, :, e:])
-            result.growth = max(result.growth, R.max() ** 2, R.min() ** 2)
-        negative = int(np.count_nonzero(signs < 0))
-        result.negative += negative
-        if G is not None:
-            result.steps.append((fronts, G, signs if negative else None))
-        updates = {k: u for k, u in updates.items() if last_use.get(k, 0) > index} | {index: update}
-    result.update = update[0]
+            signs, G = np.ones((count, e)), None
+            if not fronts.is_leaves:
+                G = store[fronts.stored].reshape(count, e, size)
+            elif keep and not fronts.is_diagonal:
+                G = np.zeros((count, e, size))
+            for run in batches(count, size * max(size, e)):
+                rows = np.zeros((run.stop - run.start, e, size)) if G is None else G[run]
+                _add_entries(fronts, run, values, rows)
+                if fronts.is_diagonal:
+                    R, signs[run] = _inverse_roots(rows[:, :, 0])
+                    Z = R[:, :, None] * rows[:, :, 1:]
+                else:
+                    R, signs[run] = _inverse_factor(rows[:, :, :e])
+                    Z = R @ rows[:, :, e:]
+                minus_sZ = Z * -signs[run, :, None]
+                _pass_on(fronts.destinations, run, Z, minus_sZ, add)
+                if keep and G is not None:
+                    rows[:, :, :e] = R.swapaxes(1, 2)
+                    np.matmul(R.swapaxes(1, 2), minus_sZ, out=rows[:, :, e:])
+                result.growth = max(result.growth, R.max() ** 2, R.min() ** 2)
+            negative = int(np.count_nonzero(signs < 0))
+            result.negative += negative
+            if keep and G is not None:
+                result.steps.append((fronts, G, signs if negative else None))
+    result.update = _mirrored(store[last.stored].reshape(2 * last.slots.shape[1:]))
     return result
 
 
-def _assembled(
-    fronts: Fronts, run: slice, values: Floats, updates: dict[int, Floats]
-) -> tuple[Floats, Floats | float]:
-    """[K_ee, K_eb] and K_bb for a run of fronts: the matrix's entries plus the children's updates."""
-    count, size, e = run.stop - run.start, fronts.slots.shape[1], fronts.pivots
+def _mirrored(matrix: Floats) -> Floats:
+    """Copy the upper triangle into the lower, in place."""
+    for rows in batches(len(matrix), len(matrix)):
+        below = np.tri(rows.stop - rows.start, rows.stop, rows.start - 1, dtype=bool)
+        np.copyto(matrix[rows, : rows.stop], matrix[: rows.stop, rows].T, where=below)
+    return matrix
+
+
+@contextmanager
+def _adding_to(store: Floats) -> Iterator[Adder]:
+    """store[places] += numbers, with repeats, skipping negative places. PETSc does it fastest."""
+    if len(store) >= 2**31:
+        yield lambda places, numbers: np.add.at(store, places[places >= 0], numbers[places >= 0])
+        return
+    with Scope() as scope:
+        vector = scope.own(PETSc.Vec().createWithArray(store, comm=PETSc.COMM_SELF))
+        vector.setOption(PETSc.Vec.Option.IGNORE_NEGATIVE_INDICES, True)
+        yield lambda places, numbers: vector.setValues(places, numbers, PETSc.InsertMode.ADD_VALUES)
+
+
+def _add_entries(fronts: Fronts, run: slice, values: Floats, rows: Floats) -> None:
+    """Add the matrix's own entries to [K_ee, K_eb] of a run of fronts."""
     own = slice(*fronts.first_entries[[run.start, run.stop]])
-    rows = np.zeros((count, e, size))
-    rows.ravel()[fronts.targets[own] - run.start * e * size] = values[fronts.entries[own]]
-    padded, pivot = np.nonzero(np.arange(e) >= fronts.real_pivots[run, None])
-    rows[padded, pivot, pivot] = 1
-    if not fronts.children:
-        return rows, 0.0
-    matrices = _sum_of_updates(fronts, run, updates)
-    rows += matrices[:, :e]
-    return rows, matrices[:, e:, e:]
+    targets = fronts.targets[own] - run.start * rows[0].size
+    if fronts.is_leaves:
+        rows.ravel()[targets] = values.take(fronts.entries[own])
+    else:
+        rows.ravel()[targets] += values.take(fronts.entries[own])
+    padded, pivot = np.nonzero(np.arange(fronts.pivots) >= fronts.real_pivots[run, None])
+    rows[padded, pivot, 0 if fronts.is_diagonal else pivot] = 1
 
 
-def _sum_of_updates(fronts: Fronts, run: slice, updates: dict[int, Floats]) -> Floats:
-    count, size = run.stop - run.start, fronts.slots.shape[1]
-    spans = [
-        (c, slice(*np.searchsorted(c.parents, [run.start, run.stop]))) for c in fronts.children
-    ]
-    if size >= _LARGE_FRONT:
-        matrices = np.zeros((count, size, size))
-        for c, span in spans:
-            for row, parent, places in zip(
-                c.rows[span], c.parents[span], c.places[span], strict=True
-            ):
-                _add_by_runs(matrices[parent - run.start], places, updates[c.batch][row])
-        return matrices
-    ends = np.cumsum([0] + [c.places[span].size * c.places.shape[1] for c, span in spans])
-    targets, numbers = np.empty(ends[-1], dtype=np.int64), np.empty(ends[-1])
-    for (c, span), low, high in zip(spans, ends[:-1], ends[1:], strict=True):
-        places = c.places[span]
-        shape = (*places.shape, places.shape[1])
-        starts = ((c.parents[span, None] - run.start) * size + places) * size
-        np.add(starts[:, :, None], places[:, None, :], out=targets[low:high].reshape(shape))
-        updates[c.batch].take(c.rows[span], 0, numbers[low:high].reshape(shape), "clip")
-    return np.bincount(targets, numbers, count * size * size).reshape(count, size, size)
-
-
-def _add_by_runs(matrix: Floats, places: "np.ndarray", update: Floats) -> None:
-    """matrix[places, places] += update, for ascending places followed by padding."""
-    real = 1 + np.count_nonzero(places[1:])
-    cuts = [0, *(np.flatnonzero(np.diff(places[:real]) != 1) + 1).tolist(), real]
-    runs = [
-        (slice(low, high), slice(places[low], places[low] + high - low))
-        for low, high in zip(cuts[:-1], cuts[1:], strict=True)
-    ]
-    for source_rows, target_rows in runs:
-        for source, target in runs:
-            matrix[target_rows, target] += update[source_rows, source]
+def _pass_on(going: Destinations, run: slice, Z: Floats, minus_sZ: Floats, add: Adder) -> None:
+    """Add the upper triangle of −Zᵀ s Z to later fronts, in strips that begin on the diagonal."""
+    border = Z.shape[2]
+    height = max(_LOWEST_STRIP, min(-(-border // 4), _HIGHEST_STRIP))
+    for low in range(0, border, height):
+        strip = slice(low, low + height)
+        places = going.places[going.heirs[run, strip], low:]
+        np.add(places, going.starts[run, strip, None], out=places)
+        add(places, Z[:, :, strip].swapaxes(1, 2) @ minus_sZ[:, :, low:])
 
 
 def _inverse_roots(pivots: Floats) -> tuple[Floats, Floats]:
@@ -155,13 +145,17 @@ def _inverse_roots(pivots: Floats) -> tuple[Floats, Floats]:
 
 
 def _inverse_factor(K: Floats) -> tuple[Floats, Floats]:
-    """R and s with R K Rᵀ = diag(s) = ±1, for a stack of symmetric matrices."""
+    """R and s with R K Rᵀ = diag(s) = ±1, for a stack of upper triangles."""
     size = K.shape[1]
     if size <= _LAPACK_SIZE:
         try:
-            return np.linalg.inv(np.linalg.cholesky(K)), np.ones(K.shape[:2])
+            return np.linalg.inv(np.linalg.cholesky(K.swapaxes(1, 2))), np.ones(K.shape[:2])
         except np.linalg.LinAlgError:
-            eigenvalues, vectors = np.linalg.eigh(K)
+            if len(K) > 1 and K.size > _LAPACK_SIZE**2:  # most are definite, which is far cheaper
+                parts = [_inverse_factor(part) for part in np.array_split(K, min(len(K), 8))]
+                R, signs = map(np.concatenate, zip(*parts, strict=True))
+                return R, signs
+            eigenvalues, vectors = np.linalg.eigh(K, "U")
             roots, signs = _inverse_roots(eigenvalues)
             return roots[:, :, None] * vectors.swapaxes(1, 2), signs
     half = size // 2
