@@ -90,6 +90,18 @@ def test_an_uncaught_error_is_printed_once(tmp_path, count):
     assert done.stderr.count("not positive definite") == done.stderr.count("Traceback") == 1
 
 
+def test_an_uncaught_error_from_inside_petsc_does_not_crash_the_exit(tmp_path):
+    source = """
+        from parsem.solvers import condensation
+        condensation.eliminate = lambda *_, **__: np.empty(2**58)
+        parsem.Problem(parsem.Grid(cells=(4, 4), degree=4)).eigenmodes(3, solver="direct")
+    """
+    done = run_script(tmp_path, 1, source)
+    assert done.returncode == 1
+    assert "SolverError: out of memory" in done.stderr
+    assert "Segmentation" not in done.stderr
+
+
 def test_a_rank_that_fails_alone_while_mumps_holds_the_others_ends_the_run(tmp_path):
     source = """
         from mpi4py import MPI

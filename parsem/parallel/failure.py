@@ -4,7 +4,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from parsem.errors import InputError, SolverError
 from parsem.parallel.petsc import MPI, Comm, Scope
 
 _PATIENCE_SECONDS = 4.0
+_CALLBACKS = ("setUp", "apply", "matApply", "mult", "monitor", "stop")
 
 
 def portable(error: BaseException) -> tuple[type[Exception], str]:
@@ -19,7 +20,7 @@ def portable(error: BaseException) -> tuple[type[Exception], str]:
     if isinstance(error, InputError):
         return InputError, str(error)
     if isinstance(error, MemoryError):
-        return SolverError, "a rank ran out of memory; use fewer unknowns or more machines"
+        return MemoryError, "a rank ran out of memory; use fewer unknowns or more machines"
     if isinstance(error, SolverError):
         return SolverError, str(error)
     return SolverError, f"{type(error).__name__}: {' '.join(str(error).split())}"
@@ -48,6 +49,7 @@ def no_rank_left_waiting(
         yield
     except Exception as error:
         meet(error)
+        _release_callbacks(error)
         explained = explain(error)
         is_ours = isinstance(explained, InputError | SolverError)
         if comm.rank > 0 and is_ours:
@@ -57,8 +59,21 @@ def no_rank_left_waiting(
         explained.ranks_reached = comm.size  # type: ignore[attr-defined]
         # Only some ranks know the cause, so the message has to stand alone; it is told once.
         raise explained from (error if comm.size == 1 else None)
+    except KeyboardInterrupt as interrupt:
+        _release_callbacks(interrupt)
+        raise
     finally:
         Scope.guards.pop()
+
+
+def _release_callbacks(error: BaseException | None) -> None:
+    """A traceback would keep PETSc's Python objects until exit, when destroying them crashes."""
+    while error is not None:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_code.co_name in _CALLBACKS:
+                with suppress(RuntimeError):  # a namesake that is still running
+                    frame.clear()
+        error = error.__context__
 
 
 def _as_echo(error: Exception) -> Exception:
