@@ -72,7 +72,7 @@ def _of_wells(found: Landscape) -> dict[str, Any]:
     keys = ("position", "depth", "predicted_eigenvalue", "volume")
     energies = np.empty(0)
     if len(found.depths):
-        reached = [] if found.modes is None else found.modes.values
+        reached = np.empty(0) if found.modes is None else found.modes.values
         energies = np.linspace(
             found.depths[0], max([*found.predictions, *reached]), _COUNTING_POINTS
         )

@@ -133,7 +133,7 @@ def _lowest_h0(pixels: Pixels) -> float:
         else:
             axis, lists = AXIS_NAMES.index(side[0]), list(pixels.centres)
             lists[axis] = pixels.edges[axis][[0 if side.endswith("min") else -1]]
-            found.append(np.nanmin(coefficient_on(problem, wall.h0, lists), initial=0))
+            found.append(float(np.nanmin(coefficient_on(problem, wall.h0, lists), initial=0)))
     return float(min(found))
 
 

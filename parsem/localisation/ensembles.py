@@ -60,7 +60,13 @@ def ensemble(
         estimate: estimate the eigenvalues' errors in every hundredth sample, from the first.
     """
     started, comm = time.perf_counter(), as_comm(comm)
-    how = {"tol": tol, "method": method, "solver": solver, "verify": verify, "estimate": estimate}
+    how: dict[str, Any] = {
+        "tol": tol,
+        "method": method,
+        "solver": solver,
+        "verify": verify,
+        "estimate": estimate,
+    }
     how |= {"options": options, "prefix": prefix}
     with together(comm):
         samples, swept = whole_number(samples, "the number of samples"), checked_sweep(sweep)
@@ -102,7 +108,9 @@ def ensemble(
     arrays = comm.bcast(_arrays(rows, series, samples, layout) if comm.rank == 0 else None)
     seeds = range(series[0].first_seed, series[0].first_seed + samples)
     seconds = largest(comm, time.perf_counter() - started)
-    result = Ensemble(comm, swept, seeds, *arrays, len(tasks), at_a_time, seconds)
+    result = Ensemble(
+        comm, swept, seeds, **arrays, solved=len(tasks), groups=at_a_time, seconds=seconds
+    )
     _warn_of_messages(result, comm)
     return result
 
@@ -179,8 +187,8 @@ def _progress(comm: Comm, tasks: int, rows: int, at_a_time: int) -> Iterator[Cal
         progress_log.removeFilter(is_ours)
 
 
-def _arrays(rows: Rows, series: Sequence[Series], samples: int, layout: Layout) -> list[Any]:
-    """The fields of an Ensemble from `eigenvalues` to `unknowns`."""
+def _arrays(rows: Rows, series: Sequence[Series], samples: int, layout: Layout) -> dict[str, Any]:
+    """The fields of an Ensemble that come from its rows."""
     shape = (len(series), samples)
     numbers = np.full((4 + layout.dim, *shape, layout.count), np.nan)
     errors, messages = np.full(shape, np.nan), {}
@@ -192,8 +200,15 @@ def _arrays(rows: Rows, series: Sequence[Series], samples: int, layout: Layout) 
             messages[(k, sample) if layout.constant else (sample,)] = row.message
     unknowns = max(row.unknowns for row in rows.values())
     volumes = np.array([each.volume for each in series])
-    arrays = [numbers[0], np.moveaxis(numbers[4:], 0, -1), *numbers[1:4], errors, volumes]
-    return [*(array if layout.constant else array[0, ...] for array in arrays), messages, unknowns]
+    arrays = dict(zip(("eigenvalues", "ipr", "lengths", "boundary_shares"), numbers, strict=False))
+    arrays |= {
+        "centres": np.moveaxis(numbers[4:], 0, -1),
+        "relative_errors": errors,
+        "volume": volumes,
+    }
+    if not layout.constant:
+        arrays = {name: array[0, ...] for name, array in arrays.items()}
+    return {**arrays, "messages": messages, "unknowns": unknowns}
 
 
 def _warn_of_messages(result: Ensemble, comm: Comm) -> None:

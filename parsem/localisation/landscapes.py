@@ -68,7 +68,7 @@ class Landscape:
     @property
     def volumes(self) -> Floats:
         """The length, area or volume of each well's region."""
-        return np.bincount(self.regions.ravel() + 1, self._pixels.volumes().ravel())[1:]
+        return _by_region(self.regions, self._pixels.volumes())[1:]
 
     @property
     def bound_ratio(self) -> float | None:
@@ -227,10 +227,10 @@ def _paired(
     if regions.max() < 0:
         return wells, shares, ratios
     weights = pixels.volumes() * pixels.values(pixels.problem.weight)
-    floor = _ON_A_WALL * np.nanmax(heights)
+    floor = _ON_A_WALL * float(np.nanmax(heights))
     for k, mode in enumerate(modes):
         sizes = abs(mode.on_grid(*pixels.centres))
-        masses = np.bincount(regions.ravel() + 1, np.nan_to_num(weights * sizes**2).ravel())
+        masses = _by_region(regions, np.nan_to_num(weights * sizes**2))
         masses /= masses.sum()
         wells[k] = np.argmax(masses[1:] > masses[1:].max() - 1e-6)
         shares[k] = masses[1 + wells[k]]
@@ -244,6 +244,11 @@ def _paired(
         ratios[k] = pixels.highest(ratio, _over(sizes, heights, floor))
         ratios[k] /= pixels.highest(size, sizes)
     return wells, shares, ratios
+
+
+def _by_region(regions: Ints, values: Floats) -> Floats:
+    """The sum outside all regions, and then in each."""
+    return np.asarray(np.bincount(regions.ravel() + 1, values.ravel()), dtype=float)
 
 
 def _over(sizes: Floats, heights: Floats, floor: float) -> Floats:

@@ -44,7 +44,7 @@ def picture(found: "Landscape", pixels: Pixels) -> Callable[[], Figure]:
         return partial(_curves if len(found.edges) == 1 else _maps, found, [view])
     paired = [] if found.wells is None else found.wells[found.wells >= 0].tolist()
     wells = list(dict.fromkeys([*paired, *range(len(found.depths))]))[:_CUTS_IN_3D]
-    heights = [float(found.positions[well, 2]) for well in wells] or [np.mean(found.u.grid.box[2])]
+    heights = [float(found.positions[well, 2]) for well in wells] or [sum(found.u.grid.box[2]) / 2]
     return partial(_maps, found, [_view(found, pixels, _named(found), z) for z in heights])
 
 
@@ -85,7 +85,7 @@ def _view(found: "Landscape", pixels: Pixels, wells: Ints, z: float | None = Non
 def _maps(found: "Landscape", views: Sequence[View]) -> Figure:
     aspect = figures.aspect_of(views[0].edges)
     is_lying = aspect < 0.4 and len(views) == 1
-    width = 7.0 if is_lying else min(3.3, 4.5 / aspect)
+    width = 7.0 if is_lying else min(2.8, 4.5 / aspect)
     if is_lying:
         figure = new_figure(width + 1.5, 3 * (width * aspect + 0.7))
     else:

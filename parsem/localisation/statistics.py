@@ -134,6 +134,6 @@ def interval_of_mean(values: Floats) -> Floats:
 
     centre, counts = mean(values), np.sum(~np.isnan(values), axis=-2)
     freedom = np.where(counts > 1, counts - 1, np.nan)
-    variance = mean((values - centre[..., None, :]) ** 2) / freedom
+    variance = mean(np.square(values - centre[..., None, :])) / freedom
     reach = stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance)
     return np.stack([centre - reach, centre + reach], axis=-1)
