@@ -106,7 +106,7 @@ def command(rounds, quick):
 
 def ten_digits(rounds, quick):
     """D2-small to ten digits: parsem by `tol`, the peers at the lowest degree that will do."""
-    problem = D2_SMALL.shrunk(4) if quick else D2_SMALL
+    problem = D2_SMALL.shrunk(3) if quick else D2_SMALL
 
     def values_at(degree):
         return run_once(replace(problem, degree=degree).ours("parsem", **BARE))["values"]
@@ -130,7 +130,7 @@ def ixaru(rounds, quick):
         Entry(
             "pyslise2d",
             "with_pyslise2d.ixaru",
-            {"count": count, "sectors": 80 if quick else 110, "basis": 15},
+            {"count": count, "sectors": 70 if quick else 110, "basis": 15},
             warm_up={"count": 1, "sectors": 10, "basis": 6},
             once=True,
         ),

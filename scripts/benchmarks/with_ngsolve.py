@@ -99,7 +99,7 @@ def iterative(fes, potential, shift, count):
     )
     start = T @ (B @ np.random.default_rng(0).standard_normal((fes.ndof, count + 4)))
     # A Euclidean residual; the eigenvalues' errors go as its square.
-    values, _ = lobpcg(A, start, B, T, tol=2e-5, maxiter=200, largest=False)
+    values, _ = lobpcg(A, start, B, T, tol=1e-5, maxiter=200, largest=False)
     return np.sort(values)[:count] + shift
 
 
