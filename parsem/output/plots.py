@@ -136,7 +136,7 @@ def _label(result: Modes, k: int) -> str:
     value = result.values[k]
     error = 0.0 if result.errors is None else np.nan_to_num(result.errors[k])
     noise = 1e-12 * abs(result.values).max()
-    digits = int(np.clip(np.log10(abs(value) / error) + 1, 3, 6)) if error and value else 6
+    digits = int(np.clip(np.log10(abs(value) / error) + 0.5, 3, 6)) if error and value else 6
     index = "" if result.indices is None else f"_{{{result.indices[k]}}}"
     return f"$\\lambda{index} = {typeset(value if abs(value) > noise else 0.0, digits)}$"
 
