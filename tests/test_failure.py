@@ -4,7 +4,6 @@ import gc
 import pickle
 import sys
 import textwrap
-import types
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from direct_path import assert_values, box, modes_of
 from parsem import Formula, Grid, InputError, Neumann, Problem, Robin, SolverError, Uniform
 from parsem.parallel import startup
 from parsem.parallel.options import text
-from parsem.parallel.petsc import MPI, has_package
+from parsem.parallel.petsc import MPI, PETSc, has_package
 from parsem.solvers import condensation, packages
 from parsem.studies import eigenproblem
 
@@ -133,10 +132,12 @@ def test_mumps_gets_more_workspace(monkeypatch):
     cosines = np.cos(np.arange(1, 40) * np.pi / 40)
     line = 6 * (1 - cosines) / (2 + cosines)
     exact = np.add.outer(line, line).ravel()
-    options = {"st_mat_mumps_icntl_14": 0}
-    modes = modes_of(box(2, 40, 1, 40), 3, target=6.0001, options=options)
-    assert_values(modes, np.sort(exact[np.argsort(abs(exact - 6.0001))[:3]]))
-    assert percentages[:2] == ["0", "100"]
+    for percent in (0, -60):  # some versions of MUMPS get by with no room to spare
+        percentages.clear()
+        options = {"st_mat_mumps_icntl_14": percent}
+        modes = modes_of(box(2, 40, 1, 40), 3, target=6.0001, options=options)
+        assert_values(modes, np.sort(exact[np.argsort(abs(exact - 6.0001))[:3]]))
+    assert percentages[:2] == ["-60", "100"]
 
 
 @pytest.mark.parametrize("variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"])
@@ -148,10 +149,8 @@ def test_another_mpis_launcher_is_refused(variable):
 
 @pytest.mark.parametrize(("scalar", "words"), [(np.complex128, "complex"), (np.float32, "single")])
 def test_other_scalars_are_refused_by_name(scalar, words, monkeypatch):
-    import petsc4py
-
     monkeypatch.setattr(startup, "_started", False)
-    monkeypatch.setattr(petsc4py, "PETSc", types.SimpleNamespace(ScalarType=scalar))
+    monkeypatch.setattr(PETSc, "ScalarType", scalar)
     with pytest.raises(InputError, match=f"{words}.*{scalar.__name__}"):
         startup.start(["parsem"])
 

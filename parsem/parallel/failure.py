@@ -80,7 +80,8 @@ def _as_echo(error: Exception) -> Exception:
     """The same error; but if nobody catches it, this rank exits and lets the first one tell."""
     if isinstance(error, SystemExit):
         return error
-    echo = _echo_type(type(error))(*error.args)
+    kind: type = type(error)
+    echo = _echo_type(kind)(*error.args)
     vars(echo).update(vars(error))
     echo.code = 1
     return echo  # type: ignore[no-any-return]

@@ -20,6 +20,7 @@ Comm: TypeAlias = Any
 Mat: TypeAlias = Any
 Vec: TypeAlias = Any
 _Object = TypeVar("_Object")
+_ERROR_IN_PYTHON = 101
 
 
 class Scope(ExitStack):
@@ -42,6 +43,18 @@ class Scope(ExitStack):
         if isinstance(error, Exception) and self.guards and self.guards[-1][0] == self._ranks:
             self.guards[-1][1](error)
         return super().__exit__(kind, error, trace)
+
+
+def unwrapped(error: Exception) -> Exception:
+    """What really went wrong. Newer slepc4py wraps the errors of PETSc and of Python callbacks."""
+    while isinstance(error, SystemError) or getattr(error, "ierr", 0) == _ERROR_IN_PYTHON:
+        cause = error.__cause__ or error.__context__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause
+        if not isinstance(cause, Exception):
+            break
+        error = cause
+    return error
 
 
 def as_comm(comm: Comm | None) -> Comm:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from parsem.errors import SolverError
 from parsem.parallel.options import given, inserted, withheld
-from parsem.parallel.petsc import Mat, PETSc, Scope
+from parsem.parallel.petsc import Mat, PETSc, Scope, unwrapped
 
 MUMPS_CHOLESKY = {
     "ksp_type": "preonly",
@@ -84,8 +84,8 @@ def with_enough_workspace(work: Callable[[], _Result], prefix: str) -> _Result:
                 stack.enter_context(inserted(dict.fromkeys(names, percent), prefix))
             try:
                 return work()
-            except PETSc.Error as error:
-                if not OUT_OF_WORKSPACE.search(str(error)):
+            except (PETSc.Error, SystemError) as error:
+                if not OUT_OF_WORKSPACE.search(str(unwrapped(error))):
                     raise
     raise SolverError(
         "MUMPS ran out of workspace even with mat_mumps_icntl_14 at 2000; "

@@ -8,7 +8,7 @@ from parsem.errors import InputError, SolverError
 from parsem.parallel.collective import warn
 from parsem.parallel.failure import no_rank_left_waiting
 from parsem.parallel.options import given, inserted, was_used
-from parsem.parallel.petsc import PETSc
+from parsem.parallel.petsc import PETSc, unwrapped
 from parsem.parallel.threads import single_threaded
 from parsem.solvers.packages import OUT_OF_WORKSPACE
 from parsem.studies.settings import Settings
@@ -45,8 +45,7 @@ def solver_options(settings: Settings) -> dict[str, str]:
 
 def _explained(error: Exception, options: dict[str, str]) -> Exception:
     """The error in parsem's words. PETSc's message is a traceback, which ends with the cause."""
-    if isinstance(error, SystemError) and isinstance(error.__cause__, PETSc.Error):
-        error = error.__cause__  # how some of slepc4py's methods pass it on
+    error = unwrapped(error)
     if isinstance(error, MemoryError):
         return SolverError("out of memory; use fewer unknowns or more machines")
     if not isinstance(error, PETSc.Error):
