@@ -73,6 +73,11 @@ def test_a_box_that_is_too_small_along_one_axis_or_altogether():
     assert "enlarge the box" in modes_of((-1, 1), "x^2")[1]
 
 
+def test_a_far_well_whose_mode_is_missing():
+    text = modes_of((-12, 12), "x^2 - 2e6*sech(1e3*(x - 9.1))^2", 2)[1]
+    assert "a well in the cell 8.4 < x < 9.6" in text
+
+
 def test_a_grid_too_coarse_for_an_estimate():
     problem = parsem.Problem(parsem.Grid((0, pi), 300, 2))
     assert "too coarse" in warned(lambda: problem.eigenmodes(1, target=4e5))[1]

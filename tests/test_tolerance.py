@@ -100,6 +100,11 @@ def test_a_feature_that_the_first_grid_misses():
     assert_within(problem.eigenmodes(1, tol=1e-9), [-1e8], 1e-9)
 
 
+def test_a_mode_in_a_far_well_that_the_first_grid_cannot_show():
+    problem = parsem.Problem(parsem.Grid((-500, 500)), "min(x^2, (x - 333)^2 + 1)")
+    assert_within(problem.eigenmodes(3, tol=1e-9), [1, 2, 3], 1e-9)
+
+
 @pytest.mark.parametrize(("method", "tol"), [("p1", 1e-5), ("fd", 1e-5), ("hermite", 1e-10)])
 def test_the_other_methods(method, tol):
     reference = REFERENCES["paine"]

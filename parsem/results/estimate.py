@@ -42,6 +42,8 @@ class Estimate:
         excess: near 1 or above where the degree hardly resolves the mode's waves.
         defects: for each coefficient that varies, [mode, element of the block]: how much the
             solver's quadrature on that element moves the eigenvalue.
+        wells: by element of the block, above 1 where the potential has a well that is too steep
+            for the element, and that may hold a mode which the grid cannot show.
     """
 
     parts: Parts
@@ -52,6 +54,7 @@ class Estimate:
     heights: Floats
     excess: Floats
     defects: Mapping[Part, Floats]
+    wells: Floats
 
     @property
     def floor(self) -> Floats:
@@ -89,7 +92,8 @@ def estimate(modes: Modes) -> Estimate:
     else:
         doubt = np.minimum(abs(quadrature), own) + unseen_share(block.grid) * abs(quadrature)
     errors = SAFETY * (abs(quadrature + own) + doubt) + algebra + rounding
-    return Estimate(parts, errors, own, algebra, rounding, heights, excess, defects)
+    wells = _wells(modes, parts, diffusion)
+    return Estimate(parts, errors, own, algebra, rounding, heights, excess, defects, wells)
 
 
 def source_defects(solution: Solution) -> dict[Part, Floats]:
@@ -131,6 +135,22 @@ def _quadrature(modes: Modes, parts: Parts) -> tuple[Floats, Floats, dict[Part, 
     signed, unsigned = total(block.comm, energies).swapaxes(0, 1)
     quotients = signed[:-1].sum(axis=0) / signed[-1]
     return values - quotients, unsigned[:-1].sum(axis=0) + parts.unit, defects
+
+
+def _wells(modes: Modes, parts: Parts, diffusion: Floats) -> Floats:
+    """No mode's own error tells of a well in which none of them sits."""
+    block, weight = modes._block, parts.weight.solved[0]
+    if parts.potential.extremes is None:
+        return np.zeros(len(block))
+    least, greatest = parts.potential.extremes
+    axes = enumerate(block.grid.axes)
+    spacing = np.max([block.widths(a) / x.degrees[block.elements[:, a]] for a, x in axes], axis=0)
+    steepness = (greatest - least) * spacing**2 / (4 * diffusion)
+    steepness *= (steepness > 1) & (least < modes.values.max() * averaged(weight).values.ravel())
+    if steepness.any():
+        masses = element_energies(block, weight, modes._coefficients).sum(axis=0)
+        steepness *= masses < 1e-3 * block.volumes() / np.prod(np.ptp(block.grid.box, axis=1))
+    return np.asarray(steepness)
 
 
 def _noise(modes: Modes, parts: Parts, diffusion: Floats) -> Floats:

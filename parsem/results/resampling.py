@@ -30,12 +30,16 @@ _POINTS_PER_AXIS = {1: 1 << 15, 2: 800, 3: 96}
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The terms that share one coefficient: as the solver integrates them, and finely."""
+    """The terms that share one coefficient: as the solver integrates them, and finely.
+
+    Attributes:
+        extremes: for a function, its least and greatest sample in each element.
+    """
 
     name: str
-    coefficient: Coefficient
     solved: Sequence[Integral]
     fine: Sequence[Integral]
+    extremes: Floats | None = None
 
     @property
     def varies(self) -> bool:
@@ -86,7 +90,7 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
     form = kinds(dim, wall.axis, "high" if wall.side else "low") if wall else kinds(dim)
     solved = Integral(form, sampled(block, coefficient, name, wall), wall)
     if not callable(coefficient):
-        return Part(name, coefficient, [solved], [solved])
+        return Part(name, [solved], [solved])
     rules = [
         (np.array([2.0 * wall.side - 1]), np.ones((1, 1)))
         if wall and wall.axis == a
@@ -96,10 +100,12 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
     points, projections = zip(*rules, strict=True)
     rows = wall.rows if wall else np.arange(len(block))
     values = np.empty((len(rows), *map(len, projections)))
-    varying = np.zeros(dim, dtype=int)
+    varying, extremes = np.zeros(dim, dtype=int), np.empty((2, len(rows)))
     for run in tensor.batches(len(rows), math.prod(map(len, points))):
         dense = probed(coefficient, block.coordinates(points, rows[run]))
         dense = np.where(np.isnan(dense), 0, dense)
+        flat = dense.reshape(len(dense), -1)
+        extremes[:, run] = flat.min(axis=1), flat.max(axis=1)
         for a in np.flatnonzero(varying == 0):
             varying[a] = np.any(dense != dense.take([0], axis=a + 1))
         # Rounding in the projection should be that of the variation, not of a large offset.
@@ -107,7 +113,7 @@ def resampled(block: Block, coefficient: Coefficient, name: str, wall: Wall | No
         values[run] = offset + tensor.apply(projections, dense - offset)
     kept = [slice(None) if count else slice(1) for count in total(block.comm, varying)]
     fine = replace(solved, values=np.ascontiguousarray(values[(slice(None), *kept)]))
-    return Part(name, coefficient, [solved], [fine])
+    return Part(name, [solved], [fine], extremes)
 
 
 def unseen_share(grid: Grid) -> float:

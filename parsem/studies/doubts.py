@@ -12,7 +12,7 @@ from parsem.model.formula import Formula
 from parsem.model.grid import AXIS_NAMES
 from parsem.model.operator import Operator
 from parsem.model.refinement import off_nodes
-from parsem.parallel.collective import total, warn
+from parsem.parallel.collective import anywhere, total, warn
 from parsem.results.estimate import Estimate
 from parsem.results.modes import Modes
 from parsem.results.resampling import Part
@@ -66,24 +66,39 @@ def warn_of_quadrature(modes: Modes, estimate: Estimate) -> None:
         if part.name not in warned and effects[mode] > allowed[mode]:
             warn_of_feature(block, part, defects[mode], f"an eigenvalue by {effects[mode]:.0e}")
             warned.add(part.name)
+    if "the potential" not in warned:
+        _warn_of_wells(block, estimate)
 
 
 def warn_of_feature(block: Block, part: Part, defects: Floats, effect: str) -> None:
     """Name the element with the largest of defects[element of the block]. Collective."""
-    worst = (0.0, [0] * block.grid.dim)
-    if len(block):
-        worst = (float(defects.max()), block.elements[defects.argmax()].tolist())
-    spans = [
-        f"{axis.nodes[e]:.6g} < {x} < {axis.nodes[e + 1]:.6g}"
-        for x, axis, e in zip(
-            AXIS_NAMES, block.grid.axes, max(block.comm.allgather(worst))[1], strict=False
-        )
-    ]
     warn(
         block.comm,
-        f"{part.name} has a jump, a singularity or a narrow feature in the cell {', '.join(spans)} "
-        f"that the quadrature does not resolve, which may move {effect}; put nodes there, use more "
-        "cells, or use -tol",
+        f"{part.name} has a jump, a singularity or a narrow feature in the cell "
+        f"{_worst_cell(block, defects)} that the quadrature does not resolve, which may move "
+        f"{effect}; put nodes there, use more cells, or use -tol",
+    )
+
+
+def _warn_of_wells(block: Block, estimate: Estimate) -> None:
+    """Warn if a mode may be missing because the grid cannot show it. Collective."""
+    if anywhere(block.comm, estimate.wells.any()):
+        warn(
+            block.comm,
+            f"the potential has a well in the cell {_worst_cell(block, estimate.wells)} that is "
+            "too narrow for the grid, so a mode may be missing that no count can show; put nodes "
+            "there, use more cells, or use -tol",
+        )
+
+
+def _worst_cell(block: Block, scores: Floats) -> str:
+    worst = (0.0, [0] * block.grid.dim)
+    if len(block):
+        worst = (float(scores.max()), block.elements[scores.argmax()].tolist())
+    indices = max(block.comm.allgather(worst))[1]
+    return ", ".join(
+        f"{axis.nodes[e]:.6g} < {x} < {axis.nodes[e + 1]:.6g}"
+        for x, axis, e in zip(AXIS_NAMES, block.grid.axes, indices, strict=False)
     )
 
 
@@ -98,7 +113,11 @@ def warn_of_walls(modes: Modes, floor: float) -> None:
         return
     mode = moved[np.argmax(sums[moved])]
     names = [name for name, shift in shifts.items() if shift[mode] > 0.05 * sums[mode]]
-    which = f"{len(moved)} eigenvalues by more than their" if len(moved) > 1 else "one by over its"
+    which = (
+        f"{len(moved)} eigenvalues by more than their"
+        if len(moved) > 1
+        else "an eigenvalue by more than its"
+    )
     warn(
         modes._block.comm,
         f"the box cuts off a confining potential: its walls ({', '.join(names)}) move {which} "

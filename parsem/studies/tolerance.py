@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.model.grid import Grid, with_axes
+from parsem.model.grid import Grid, with_axes, with_degree
 from parsem.model.operator import Operator, altered
 from parsem.model.refinement import cut, evenly_cut, size
+from parsem.parallel.collective import largest
 from parsem.results.estimate import Estimate, estimate
 from parsem.results.modes import Modes
-from parsem.results.tails import symptoms, with_defects
+from parsem.results.tails import by_axis, symptoms, with_defects
 from parsem.studies import doubts, eigenproblem
 from parsem.studies.accuracy import is_coarse, reordered
 from parsem.studies.methods import method_grid
@@ -22,6 +23,7 @@ from parsem.studies.wanted import Wanted
 
 _AIM = 0.7  # of the tolerance, for the methods of one degree
 _NEAR_ZERO = 0.01  # of the spread
+_WAVE_DEGREE = 22  # gives ten digits with four unknowns to half a wave
 _ORDERS = {"p1": 2, "fd": 2, "hermite": 6}
 
 
@@ -33,6 +35,7 @@ class _Round:
         modes: those that are judged: the answer, or its neighbours if it is an empty interval.
         goals: the errors to aim at.
         allowed: the errors that meet the tolerance.
+        steepest: of the wells that may hide a mode; 0 if there is none.
     """
 
     answer: Modes
@@ -40,23 +43,29 @@ class _Round:
     found: Estimate
     goals: Floats
     allowed: Floats
+    tol: float
+    steepest: float
 
     @property
-    def excesses(self) -> Floats:
-        """By how much each error exceeds its goal, or what rounding leaves of that."""
-        return np.asarray(self.modes.errors / np.maximum(self.goals, 2 * self.found.floor))
+    def excess(self) -> float:
+        """By how much an error exceeds its goal, or what rounding leaves of that."""
+        ratios = self.modes.errors / np.maximum(self.goals, 2 * self.found.floor)
+        return max(float(ratios.max()), self.steepest / self.tol)
 
 
 def modes_to_tolerance(operator: Operator, wanted: Wanted, tol: float, settings: Settings) -> Modes:
     """Raises ToleranceError, with the best modes, if it cannot be done. Collective."""
     rounds: Rounds[Modes] = Rounds(settings.comm, tol)
     method_grid(operator.grid, settings.method)
-    grid = _with_room(first_grid(operator, rounds.tol), operator, wanted, 1)
+    grid = first_grid(operator, rounds.tol)
+    if grid.dim == 1 and size(grid) < 4 * wanted.count:
+        grid = with_degree(grid, max(grid.axes[0].max_degree, _WAVE_DEGREE))
+    grid = _with_room(grid, operator, wanted)
     # The other methods have one degree, and borrow the spectral method's graded nodes.
     last = _converged(operator, grid, wanted, replace(settings, method="spectral"), rounds)
     if settings.method != "spectral":
         rounds.restart()
-        grid = _with_room(method_grid(last.modes.grid, settings.method), operator, wanted, 2)
+        grid = _with_room(method_grid(last.modes.grid, settings.method), operator, wanted)
         last = _converged(operator, grid, wanted, settings, rounds)
 
     modes, errors = last.answer, np.asarray(last.modes.errors)
@@ -64,7 +73,7 @@ def modes_to_tolerance(operator: Operator, wanted: Wanted, tol: float, settings:
     with rounds.watch.phase("estimate"):
         if len(modes):
             doubts.warn_of_walls(modes, last.found.parts.floor)
-        if not is_met:
+        if not is_met or last.steepest:
             doubts.warn_of_quadrature(last.modes, last.found)
     modes = rounds.recorded(modes)
     if not is_met:
@@ -89,11 +98,11 @@ def _converged(
             result = _judged(modes, rounds.tol, settings.method)
         if not len(answer):
             result = replace(result, answer=replace(answer, errors=np.empty(0)))
-        rounds.add(result.answer, result.excesses.max())
+        rounds.add(result.answer, result.excess)
         return result
 
     best = last = solve(grid)
-    while last.excesses.max() > 1:
+    while last.excess > 1:
         with rounds.watch.phase("estimate"):
             finer = _refiner(last, settings.method)
         if not (after := rounds.next(last.modes.grid, finer, partial(solve, previous=last.answer))):
@@ -117,15 +126,20 @@ def _judged(modes: Modes, tol: float, method: str) -> _Round:
         goals = np.minimum(allowed, tol * np.maximum(abs(values), unit / 10))
     goals = np.where(is_coarse(found, values), np.minimum(goals, errors / 10), goals)
     modes = replace(modes, errors=errors)
-    return _Round(modes, modes, found, goals, allowed)
+    steepest = largest(modes._block.comm, found.wells) if method == "spectral" else 0.0
+    return _Round(modes, modes, found, goals, allowed, tol, steepest)
 
 
 def _refiner(last: _Round, method: str) -> Refiner:
     modes, found = last.modes, last.found
     if method != "spectral":
-        parts = (last.excesses.max() / _AIM) ** (1 / _ORDERS[method])
+        parts = (last.excess / _AIM) ** (1 / _ORDERS[method])
         return partial(evenly_cut, modes.grid, parts)
     block = modes._block
+    if last.steepest:
+        marks = [by_axis(block, found.wells, a) > 0 for a in range(block.grid.dim)]
+        axes = [cut(axis, 1 + 2 * mark) for axis, mark in zip(block.grid.axes, marks, strict=True)]
+        return lambda _growth: with_axes(block.grid, axes)
     budgets = np.maximum(last.goals, 2 * found.floor) - found.floor
     own = (np.asarray(modes.errors) - found.floor) / budgets
     defects = sum(found.defects.values(), np.zeros((len(modes), len(block)))) / budgets[:, None]
@@ -134,9 +148,9 @@ def _refiner(last: _Round, method: str) -> Refiner:
     return hp_refiner(modes.problem, signs, corners_of(modes.problem))
 
 
-def _with_room(grid: Grid, operator: Operator, wanted: Wanted, margin: int) -> Grid:
+def _with_room(grid: Grid, operator: Operator, wanted: Wanted) -> Grid:
     """Cut the elements until there are a few unknowns for each mode."""
     kept = 1.0 if operator.domain is None else float(operator.domain.mean())
-    needed = margin * 2.0**grid.dim * (wanted.count + 4) / kept
+    needed = 2.0 ** max(grid.dim, 2) * (wanted.count + 4) / kept
     parts = math.ceil((needed / size(grid)) ** (1 / grid.dim))
     return grid if parts < 2 else with_axes(grid, [cut(axis, parts) for axis in grid.axes])
