@@ -58,7 +58,10 @@ def gallery(modes: Sequence[Plane], labels: Sequence[str], potential: Plane | No
     for place, axes in enumerate(panels[:count]):
         axes.locator_params(nbins=4, steps=_ROUND_STEPS)
         for name, outer in (("x", place >= (rows - 1) * columns), ("y", place % columns == 0)):
-            axes.update({f"{name}label": f"${name}$"} if outer else {f"{name}ticks": []})
+            if outer:
+                axes.update({f"{name}label": f"${name}$"})
+            else:
+                axes.update({f"{name}ticks": []})
     return figure
 
 
