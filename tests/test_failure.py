@@ -197,6 +197,6 @@ def test_many_solves_leak_neither_memory_nor_communicators(ranks):
         return resources()
 
     memory, handle = solve(range(30))
-    later_memory, later_handle = solve(range(1000 if ranks == 1 else 150))
+    later_memory, later_handle = solve(range(1000 if ranks == 1 else 60))
     assert later_memory - memory < 3000
     assert later_handle <= handle

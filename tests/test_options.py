@@ -27,7 +27,6 @@ def viewed(folder, run, flag, flags):
 
 
 @needs_mumps
-@pytest.mark.ranks(1, 2)
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -54,6 +53,13 @@ def test_eigensolver_options_win(flags, words, tmp_path):
     view, modes = viewed(tmp_path, run, "eps_view", flags)
     assert all(word in view for word in words.split(","))
     assert modes.values == pytest.approx([2, 5, 5, 8], rel=1e-9)
+
+
+@needs_mumps
+@pytest.mark.ranks(2)
+def test_the_standard_recipe_wins_on_several_ranks(tmp_path):
+    flags = "-st_type sinvert -st_pc_type lu -st_pc_factor_mat_solver_type mumps"
+    test_eigensolver_options_win(flags, "type: lu,mumps", tmp_path)
 
 
 @needs_mumps
@@ -114,7 +120,7 @@ def test_nothing_leaks_into_the_next_solve():
     with inserted({"eps_target": -3.5}):
         before = PETSc.Options().getAll()
         summary = modes_of(square()).report.solver["summary"]
-        modes_of(square(), options=parsed("-eps_nev 2 -st_ksp_type cg -st_pc_type jacobi"))
+        modes_of(square(), options=parsed("-eps_nev 2 -eps_type arnoldi -st_pc_type redundant"))
         modes_of(square(), interval=(4, 9))
         square().solve()
         with pytest.raises(InputError, match="eps_type nonsense"):

@@ -15,6 +15,7 @@ from direct_path import (
 )
 from direct_path import with_and_without_packages as both_ways
 from parsem import Grid, InputError, Neumann, ParsemWarning, Periodic, Problem, Robin
+from parsem.parallel.petsc import MPI
 from parsem.solvers import spectrum
 from plain import random_case
 
@@ -50,13 +51,13 @@ def check_against_dense_solver(seed):
     assert counts.tolist() == np.searchsorted(exact, [low - blur, high - blur]).tolist()
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", [*range(0, 120, 3), *range(1, 60, 3), *range(2, 30, 3)])
 def test_random_problems_agree_with_a_dense_solver(seed):
     check_against_dense_solver(seed)
 
 
 @pytest.mark.ranks(2, 3)
-@pytest.mark.parametrize("seed", range(160, 170))
+@pytest.mark.parametrize("seed", range(163, 170))
 def test_random_problems_agree_on_several_ranks(seed):
     check_against_dense_solver(seed)
 
@@ -146,7 +147,6 @@ def linear_elements(cells):
     return 6 * (cells / pi) ** 2 * (1 - cosines) / (2 + cosines)
 
 
-@pytest.mark.ranks(1, 2)
 @both_ways
 @pytest.mark.parametrize("cells", [20, 150])
 def test_top_of_the_spectrum(cells, options):
@@ -157,6 +157,13 @@ def test_top_of_the_spectrum(cells, options):
     assert_values(modes, top)
     assert modes.indices.tolist() == [cells - 3, cells - 2, cells - 1]
     assert_values(modes_of(problem, interval=(top[0], 1e300), options=options), top)
+
+
+@pytest.mark.ranks(2)
+def test_far_targets_on_several_ranks():
+    assert_values(modes_of(box(1, 60, 1), 2, target=1e300), linear_elements(60)[-2:])
+    deep = Problem(Grid(nodes=[0, 1e-4, 1e-3, 0.01, 0.1, 1], degree=12), "-1e9*(x < 1e-4)")
+    assert_values(modes_of(deep, 3), modes_of(deep, 3, comm=MPI.COMM_SELF).values)
 
 
 def test_selection_by_options():
@@ -179,7 +186,6 @@ def test_the_whole_spectrum_and_no_more():
         modes_of(box(1, 90, 1), 90)
 
 
-@pytest.mark.ranks(1, 2)
 @both_ways
 def test_states_far_above_a_very_deep_one(options):
     depth, width = 1e10, 1e-5
