@@ -127,7 +127,7 @@ def _unguided(scope: Scope, eps: Any, levels: Sequence[Level], count: int) -> st
         st.setMatMode(SLEPc.ST.MatMode.SHELL)
         eps.setTarget(pencil.bottom)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        inner = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_norm_type": "natural"}
+        inner = multigrid.conjugate_gradients(pencil.comm) | {"ksp_rtol": 1e-11}
         scope.enter_context(inserted(inner, pencil.prefix + "st_"))
     matrix, ending = multigrid.install(scope, st.getKSP(), levels, pencil.bottom)
     st.setPreconditionerMat(matrix)

@@ -21,7 +21,7 @@ from parsem.solvers.levels import Level
 from parsem.solvers.pencil import Pairs, Pencil
 from parsem.solvers.split import shifted_pair
 
-_COARSE = {"ksp_type": "cg", "ksp_rtol": 0.1, "ksp_max_it": 10, "ksp_norm_type": "natural"}
+_COARSE = {"ksp_rtol": 0.1, "ksp_max_it": 10}
 
 
 @dataclass(eq=False)
@@ -58,12 +58,14 @@ class Correction:
         self._smoother = scope.own(PETSc.PC().create(coarse.comm))
         self._smoother.setOptionsPrefix(prefix + "mg_levels_")
         self._smoother.setOperators(shifted_pair(scope, self._fine, shift)[1])
-        scope.enter_context(inserted(multigrid.SMOOTHING, prefix + "mg_levels_"))
+        scope.enter_context(inserted(multigrid.smoothing(coarse.comm), prefix + "mg_levels_"))
         self._smoother.setFromOptions()
 
         self._coarse = scope.own(PETSc.KSP().create(coarse.comm))
         self._coarse.setOptionsPrefix(prefix + "mg_coarse_")
-        scope.enter_context(inserted(_COARSE, prefix + "mg_coarse_"))
+        scope.enter_context(
+            inserted(multigrid.conjugate_gradients(coarse.comm) | _COARSE, prefix + "mg_coarse_")
+        )
         matrix, ending = multigrid.install(scope, self._coarse, levels[1:], shift)
         operator = scope.own(
             PETSc.Mat().createPython(matrix.getSizes(), self._deflated, comm=coarse.comm)

@@ -25,7 +25,7 @@ class Choice:
 
 def user_chose_preconditioner(prefix: str) -> bool:
     """Whether any option under this KSP's prefix is meant for one of PETSc's own PCs."""
-    return any(
+    return given(prefix).get("matmode") == "shell" or any(
         name.startswith(("pc_", "mat_mumps", "mat_superlu", "mat_cholmod"))
         for name in given(prefix)
     )
@@ -53,9 +53,11 @@ def standard_choice(
     user = given(prefix)
     package = user.get("pc_factor_mat_solver_type", "mumps" if has_package("mumps") else "petsc")
     kind = user.get("pc_type", "cholesky" if symmetric and package not in _LU_ONLY else "lu")
+    if user.get("matmode") == "shell" and "pc_type" not in user:
+        kind = "jacobi"  # a shell has a diagonal, but no other entries
     if kind not in FACTORISATIONS:
         krylov = user.get("ksp_type", "cg" if symmetric and definite else "gmres")
-        options = {"ksp_type": krylov, "ksp_rtol": 1e-12, "ksp_max_it": 100_000}
+        options = {"ksp_type": krylov, "pc_type": kind, "ksp_rtol": 1e-12, "ksp_max_it": 100_000}
         return Choice(options, f"{krylov} with {kind}", is_factorisation=False)
     if kind not in ("lu", "cholesky"):
         return Choice({"ksp_type": "preonly"}, kind)

@@ -11,7 +11,8 @@ from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.linear import Solved, run, solve_directly
 from parsem.solvers.packages import new_ksp
 
-_CG = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_norm_type": "natural", "ksp_max_it": 1000}
+_CG = {"ksp_rtol": 1e-12, "ksp_max_it": 500}
+_DAMPED = {"mg_levels_ksp_type": "chebyshev", "mg_levels_pc_type": "bjacobi", "ksp_max_it": 10_000}
 _GMRES = {"ksp_type": "gmres", "ksp_rtol": 1e-11, "ksp_pc_side": "right", "ksp_max_it": 150}
 _MINRES = {"ksp_type": "minres", "ksp_rtol": 1e-11, "ksp_max_it": 10_000}
 
@@ -28,15 +29,16 @@ def solve_iteratively(levels: Sequence[Level], rhs: Vec, *, definite: bool) -> S
         with pencil.watch.phase("preconditioner", whole=True), Scope() as scope:
             solve_directly(coarsest, scope.own(coarsest.A.createVecLeft()), definite=False)
     is_positive = pencil.forms.floor >= 0
+    cg = multigrid.conjugate_gradients(pencil.comm) | _CG
     try:
-        return _solve(levels, rhs, _CG if is_positive else _GMRES, 0.0)
+        return _solve(levels, rhs, cg if is_positive else _GMRES, 0.0)
     except SolverError:
         if any(name.startswith(("ksp_type", "ksp_max_it", "mg_")) for name in given(pencil.prefix)):
             raise
     # Undamped sweeps can diverge where ranks part very thin elements.
-    with inserted({"mg_levels_ksp_type": "chebyshev", "ksp_max_it": 10_000}, pencil.prefix):
+    with inserted(_DAMPED, pencil.prefix):
         if is_positive:
-            return _solve(levels, rhs, _CG, 0.0)
+            return _solve(levels, rhs, cg | {"ksp_type": "cg"}, 0.0)
         return _solve(levels, rhs, _MINRES, pencil.bottom)
 
 
@@ -55,5 +57,6 @@ def _solve(levels: Sequence[Level], rhs: Vec, options: dict[str, Any], shift: fl
             ksp.setMonitor(lambda _ksp, step, _norm: pencil.watch.progress(f"iteration {step}"))
             ksp.setUp()
         with pencil.watch.phase("solve"):
-            summary = f"{ksp.getType().upper()}, {multigrid.summary(levels, ending)}"
+            name = ksp.getType().upper().replace("FCG", "flexible CG")
+            summary = f"{name}, {multigrid.summary(levels, ending)}"
             return run(ksp, pencil.A, rhs, summary)

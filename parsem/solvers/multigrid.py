@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from parsem.parallel.options import inserted
-from parsem.parallel.petsc import Mat, Scope, has_package
+from parsem.parallel.petsc import Comm, Mat, Scope, has_package
 from parsem.solvers.direct import Choice, configure, direct_choice, user_chose_preconditioner
 from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.split import shifted_pair
 
-# Interiors are numbered first, so that ICC(0) eliminates them exactly.
-SMOOTHING = {"pc_type": "bjacobi", "sub_pc_type": "icc"}
 _SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1}
 _HYPRE = {
     "ksp_type": "preonly",
@@ -21,6 +19,21 @@ _HYPRE = {
     "pc_hypre_boomeramg_P_max": 4,
 }
 _GAMG = {"ksp_type": "preonly", "pc_type": "gamg"}
+
+
+def smoothing(comm: Comm) -> dict[str, Any]:
+    """ICC(0), which eliminates the interiors exactly, as they are numbered first.
+
+    Without an overlap, unknowns between ranks would miss half their interiors, and the iterations
+    would double. With it the cycle is not quite symmetric, so CG must be flexible.
+    """
+    return {"pc_type": "asm" if comm.size > 1 else "bjacobi", "sub_pc_type": "icc"}
+
+
+def conjugate_gradients(comm: Comm) -> dict[str, Any]:
+    """The variant of CG that suits `smoothing`, with a norm that estimates the error's energy."""
+    flexible = {"ksp_type": "fcg", "ksp_fcg_mmax": 3, "ksp_fcg_truncation_type": "standard"}
+    return {"ksp_norm_type": "natural"} | (flexible if comm.size > 1 else {"ksp_type": "cg"})
 
 
 def install(scope: Scope, ksp: Any, levels: Sequence[Level], shift: float) -> tuple[Mat, str]:
@@ -43,7 +56,7 @@ def install(scope: Scope, ksp: Any, levels: Sequence[Level], shift: float) -> tu
         scope.own(pc.getMGSmoother(index)).setOperators(*pair)
         if level is not levels[0]:
             pc.setMGInterpolation(index + 1, level.embedding)
-    scope.enter_context(inserted(SMOOTHING | _SWEEP, prefix + "mg_levels_"))
+    scope.enter_context(inserted(smoothing(ksp.comm) | _SWEEP, prefix + "mg_levels_"))
     choice = _coarsest(levels[-1], prefix + "mg_coarse_")
     configure(scope, scope.own(pc.getMGCoarseSolve()), choice, levels[-1].pencil)
     return pairs[0][0], choice.summary

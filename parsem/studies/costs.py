@@ -58,7 +58,7 @@ def iterative(operator: Operator, grid: Grid, size: Sizes, count: int, ranks: in
         coarse = direct(operator, low_grid, low, 0, ranks).memory
     vectors = 12 * (count + 3) + 10 if count else 16
     held = _grid_bytes(size) + 2 * 8 * size.samples + _ENTRY * (size.sparse + 8 * size.unknowns)
-    working = _ENTRY * (1.6 if count else 0.6) * size.sparse + 8 * vectors * size.unknowns
+    working = _ENTRY * (0.6 + bool(count) + (ranks > 1)) * size.sparse + 8 * vectors * size.unknowns
     memory = max(held + max(start, coarse + working), _result_bytes(size, count))
     seconds = 0.1 + size.unknowns * (3e-6 + count * (1.3e-6 + 1e-8 * count))
     return Cost(
