@@ -155,9 +155,13 @@ def test_a_foreign_file_is_not_overwritten(tmp_path, content):
     assert (tmp_path / "mine.csv").read_bytes() == content + b"!"
 
 
-def test_a_later_format_is_refused(path):
-    path.write_text(path.read_text().replace("ensemble-1", "ensemble-2"))
-    with pytest.raises(parsem.InputError, match="needs a newer parsem"):
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [("ensemble-1", "ensemble-2", "needs a newer parsem"), ("ipr_2", "mine", "column ipr_2")],
+)
+def test_a_later_format_and_a_renamed_column_are_refused(path, old, new, said):
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(parsem.InputError, match=said):
         saved(path)
 
 

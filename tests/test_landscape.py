@@ -174,6 +174,7 @@ def test_a_constant_is_not_shifted_into_a_singular_problem():
         ("100 - 0.1/sqrt(abs(x - 0.5)) - 0.01/abs(x - 0.5)", None, "without bound", None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the potential has a jump")
 def test_conditions_that_no_shift_restores(potential, walls, said, shift):
     with pytest.warns(parsem.ParsemWarning, match=said):
         found = landscape(parsem.Problem(parsem.Grid(cells=4), potential, walls), shift="auto")

@@ -18,7 +18,6 @@ def test_they_agree_with_transfer_matrices():
     assert_allclose(together, expected, rtol=1e-8)
 
 
-@pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("weight", [1, 4])
 def test_the_ground_state_of_a_box(weight):
     box, cells = np.array([(1, 2), (-1, 1), (0, 0.5)]), np.array([3, 4, 1])

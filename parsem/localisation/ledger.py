@@ -129,6 +129,8 @@ class Ledger:
         if stored not in self._lines:
             changes = min((parameters.differences(stored, line) for line in self._lines), key=len)
             raise InputError(f"it was made with other parameters ({', '.join(changes[:4])})")
+        if lost := [title for title in self._layout.titles if title.lower() not in record]:
+            raise InputError(f"its column {lost[0]} has been renamed or removed")
 
     def _backup(self, data: bytes) -> Path:
         names = (Path(f"{self._path}.bak{k if k > 1 else ''}") for k in itertools.count(1))

@@ -168,9 +168,18 @@ def _label_modes(axes: Axes, view: View) -> None:
             spots.setdefault(next(near, peak), []).append(k + 1)
     for spot, numbers in spots.items():
         place = [midpoints(edges)[i] for edges, i in zip(view.edges, spot, strict=True)]
-        inward = [1 if i < size / 2 else -1 for i, size in zip(spot, view.u.shape, strict=True)]
         listed = ",".join(map(str, numbers[:3])) + r",\ldots" * (len(numbers) > 3)
-        _badge(axes, rf"$\psi_{{{listed}}}$", place, "round", 15 * np.array(inward))
+        _badge(axes, rf"$\psi_{{{listed}}}$", place, "round", 19 * _clear_side(view, spot))
+
+
+def _clear_side(view: View, spot: tuple[int, ...]) -> Floats:
+    """The direction in which a label stays in the panel and hides least of the modes."""
+    angles = np.arange(8) * np.pi / 4
+    directions, shape = np.stack([np.cos(angles), np.sin(angles)], 1), np.array(view.u.shape)
+    wanted = (spot + directions * shape / 10).astype(int)
+    inside = np.clip(wanted, shape // 25, shape - 1 - shape // 25)
+    hidden = np.nan_to_num(abs(view.modes[:, inside[:, 0], inside[:, 1]])).max(axis=0)
+    return np.asarray(directions[np.argmin(hidden + np.any(wanted != inside, axis=1))])
 
 
 def _badge(axes: Axes, text: str, place: Any, shape: str, offset: Any = (0, 0)) -> None:
