@@ -5,8 +5,6 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from contestants import BARE, Disorder
 from measure import Entry, Result, launch, race, run_commands, run_once
 from problems import IXARU_EIGENVALUES, disorder_strength
@@ -107,16 +105,14 @@ def command(rounds, quick):
 def ten_digits(rounds, quick):
     """D2-small to ten digits: parsem by `tol`, the peers at the lowest degree that will do."""
     problem = D2_SMALL.shrunk(3) if quick else D2_SMALL
-
-    def values_at(degree):
-        return run_once(replace(problem, degree=degree).ours("parsem", **BARE))["values"]
-
-    exact = values_at(24)
-    degree = next(n for n in range(8, 25) if np.allclose(values_at(n), exact, rtol=1e-10, atol=0))
-    peers = peers_on(replace(problem, degree=degree))
+    search = run_once(replace(problem.ours("parsem"), solver="with_parsem.lowest_degree"))
+    exact, degree = search["values"], search["degree"]
     entries = [
         problem.ours("parsem, `tol=1e-10`", tol=1e-10),
-        *(replace(peer, label=f"{peer.label} at degree {degree}") for peer in peers),
+        *(
+            replace(peer, label=f"{peer.label} at degree {degree}", limit=60)
+            for peer in peers_on(replace(problem, degree=degree))
+        ),
     ]
     results = race(entries, rounds, expected=exact)
     return results, [speed_up("D2-small to ten digits", results[0], results, 3)]

@@ -26,6 +26,19 @@ def disorder(clock, dim, cells, degree, count, **settings):
     return answer(modes, modes.values)
 
 
+def lowest_degree(clock, dim, cells, degree, count):
+    """The lowest degree from `degree` up that gives ten digits, and the converged eigenvalues."""
+
+    def values(degree):
+        return disordered(dim, cells, degree).eigenmodes(count, estimate=False).values
+
+    with clock:
+        exact = values(24)
+        while not np.allclose(values(degree), exact, rtol=1e-10, atol=0):
+            degree += 1
+    return {"values": exact, "degree": degree}
+
+
 def torsion(clock, cells, degree):
     """−Δu = 1 in the unit cube; the answer is u at the centre."""
     with clock:
