@@ -67,7 +67,11 @@ def keep_picture(drawn):
         from PIL import Image
 
         with Image.open(drawn) as image:
-            image.convert("RGB").quantize(dither=Image.Dither.NONE).save(kept, optimize=True)
+            small = image.convert("RGB")
+        small.thumbnail((1400, 1400), Image.Resampling.LANCZOS)
+        # The default, median cut, loses the colours of thin lines.
+        small = small.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=300)
+        small.save(kept, optimize=True)
     print(f"drew {kept.relative_to(launch.ROOT)}, {kept.stat().st_size / 1000:.0f} kB")
 
 

@@ -33,7 +33,7 @@ def lowest_degree(clock, dim, cells, degree, count):
         return disordered(dim, cells, degree).eigenmodes(count, estimate=False).values
 
     with clock:
-        exact = values(24)
+        exact = values(28)
         while not np.allclose(values(degree), exact, rtol=1e-10, atol=0):
             degree += 1
     return {"values": exact, "degree": degree}
