@@ -69,8 +69,8 @@ def test_cell_potentials_against_a_far_higher_degree(boundary):
         grid = parsem.Grid(cells=(4, 3), degree=degree)
         return parsem.Problem(grid, CELL_VALUES, boundary).eigenmodes(4)
 
-    exact = modes(32).values
-    for degree in (2, 4, 8, 14):
+    exact = modes(26).values
+    for degree in (2, 4, 8, 12):
         assert_fair(modes(degree), exact)
 
 

@@ -147,6 +147,12 @@ def test_a_grid_that_does_not_fit_leaves_the_best_answer(monkeypatch):
     assert np.all(abs(best.values - REFERENCES["mathieu"].values) < best.errors)
 
 
+def test_a_curved_jump_ends_the_refinement_at_once():
+    problem = parsem.Problem(parsem.Grid((-1, 1), 4, 5, dim=2), "50*(r > 0.7)")
+    with pytest.warns(match="jump"), pytest.raises(parsem.ToleranceError, match="no grid can"):
+        problem.eigenmodes(1, tol=1e-10)
+
+
 @pytest.mark.parametrize("tol", [0, -1e-8, 1, np.nan, "small"])
 def test_a_tolerance_that_is_none(tol):
     with pytest.raises(parsem.InputError, match="tolerance"):

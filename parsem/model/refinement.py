@@ -172,7 +172,7 @@ def _refined_axis(
     is_cut = is_short & ~is_leaning & (axis.widths > 2 * thinnest)
     is_cut &= is_slow | (wished > 1.3 * top) | (degrees == top)
     limits = np.where(is_cut, np.maximum(degrees, 0.7 * top), top)
-    raised = np.minimum(np.where(is_slow, degrees + 2, wished), limits)
+    raised = np.minimum(np.where(is_slow, degrees + 2 * (rates > 3), wished), limits)
     result = cut(Axis(axis.nodes, raised.astype(np.int32)), 1 + is_cut)
 
     starts, orders = [result.nodes[:-1]], [result.degrees]

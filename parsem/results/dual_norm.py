@@ -106,7 +106,7 @@ class DualNorm:
         return inner + outer, excess / inner if inner > 0 else 0.0
 
     def _batches(self, rows: Ints) -> Iterator[slice]:
-        return tensor.batches(len(rows), 4 * math.prod(self._shape))
+        return tensor.batches(len(rows), math.prod(self._shape))
 
     def _inverse_inside(self, rows: Ints) -> Floats:
         diagonal = self._inner_diagonals @ self._factors[:, rows]

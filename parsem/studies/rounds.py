@@ -38,7 +38,7 @@ _MOST_ROUNDS = 60
 _GROWTHS = (12.0, 4.0, 1.6)  # of the unknowns in one round; the later ones where memory is short
 _FIRST_CELLS = 4
 _SMALL = 20_000  # unknowns; rounds below it cost too little to be judged
-_HOPELESS = 1e9  # unknowns
+_HOPELESS = 1e8  # unknowns
 
 
 def _checked_tolerance(tol: Any) -> float:
@@ -51,24 +51,10 @@ def _checked_tolerance(tol: Any) -> float:
     return value
 
 
-def first_grid(operator: Operator, tol: float, *others: Coefficient) -> Grid:
-    """The user's grid with nodes on the coefficients' breaks, and a degree that shows symptoms.
-
-    Cells that nobody chose and nothing lives on give way to a few large ones.
-    """
-    grid = operator.grid
-    coefficients = [operator.potential, operator.diffusion, operator.weight, *others]
-    by_cell = any(not (isinstance(c, float) or callable(c)) for c in coefficients)
-    if grid.dim > 1 and not by_cell and operator.domain is None:
-        digits = min(round(-math.log10(tol)), 12)
-        grid = with_fewer_cells(grid, _FIRST_CELLS, 4 + digits if grid.dim == 2 else 0)
-    on_walls = [
-        getattr(wall, datum, 0.0) for wall in operator.boundary.values() for datum in ("h0", "g0")
-    ]
-    grid = with_nodes_on_breaks(grid, [*coefficients, *(on_walls if grid.dim > 1 else [])])
-    return with_axes(
-        grid, [Axis(axis.nodes, np.maximum(axis.degrees, LEAST_DEGREE)) for axis in grid.axes]
-    )
+def _has_curves(grid: Grid, coefficients: Sequence[Coefficient]) -> bool:
+    """Whether a jump crosses the elements of every grid, so that a high degree is wasted."""
+    found = [find_breaks(c, grid, a) for c in coefficients for a in range(grid.dim)]
+    return any((breaks.jumps & ~breaks.aligned).any() for breaks in found)
 
 
 def corners_of(operator: Operator) -> Corners:
@@ -120,8 +106,27 @@ class Rounds(Generic[Result]):
     def __init__(self, comm: Comm, tol: float) -> None:
         self.tol, self.obstacle = _checked_tolerance(tol), ""
         self.watch, self._comm = Stopwatch(comm), comm
+        self._has_curves = False
         self._history: list[tuple[float, float]] = []
         self._seconds: defaultdict[str, float] = defaultdict(float)
+
+    def first_grid(self, operator: Operator, *others: Coefficient) -> Grid:
+        """The user's grid with nodes on the coefficients' breaks, and a degree that shows symptoms.
+
+        Cells that nobody chose and nothing lives on give way to a few large ones.
+        """
+        grid = operator.grid
+        coefficients = [operator.potential, operator.diffusion, operator.weight, *others]
+        if grid.dim > 1:
+            self._has_curves = _has_curves(grid, coefficients)
+            by_cell = any(not (isinstance(c, float) or callable(c)) for c in coefficients)
+            if not (by_cell or self._has_curves) and operator.domain is None:
+                digits = min(round(-math.log10(self.tol)), 12)
+                grid = with_fewer_cells(grid, _FIRST_CELLS, 4 + digits if grid.dim == 2 else 0)
+            walls = operator.boundary.values()
+            coefficients += [getattr(wall, datum, 0.0) for wall in walls for datum in ("h0", "g0")]
+        axes = with_nodes_on_breaks(grid, coefficients).axes
+        return with_axes(grid, [Axis(a.nodes, np.maximum(a.degrees, LEAST_DEGREE)) for a in axes])
 
     def timed(self, result: Result) -> Result:
         """Add a solve's seconds to the record."""
@@ -187,12 +192,14 @@ class Rounds(Generic[Result]):
 
     def _stagnation(self) -> str:
         sizes, excesses = np.transpose([entry for entry in self._history if entry[1] < math.inf])
+        if self._has_curves and sizes[-1] * excesses[-1] > _HOPELESS / 10:
+            return "a coefficient jumps along a line that no grid can follow"
         patience = 8 if sizes[-1] < _SMALL else 3
         if len(self._history) >= _MOST_ROUNDS or _is_stuck(excesses.tolist(), patience):
             return "the error has stopped falling"
-        if len(sizes) > 2 and sizes[-1] > max(2.5 * _SMALL, 2 * sizes[-3]):
-            # Even at twice the recent order, the grid would be beyond any machine.
-            order = 2 * math.log(excesses[-3] / excesses[-1]) / math.log(sizes[-1] / sizes[-3])
+        if len(sizes) > 2 and sizes[-1] > max(_SMALL, 2 * sizes[-3]):
+            # Even at a better order than of late, the grid would be beyond any machine.
+            order = 1.3 * math.log(excesses[-3] / excesses[-1]) / math.log(sizes[-1] / sizes[-3])
             if order <= 0:
                 return "the error has stopped falling"
             if math.log(excesses[-1]) > order * math.log(_HOPELESS / sizes[-1]):

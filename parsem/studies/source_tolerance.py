@@ -23,7 +23,7 @@ from parsem.results.field import Field, Solution
 from parsem.results.tails import symptoms, with_defects
 from parsem.studies import accuracy, source
 from parsem.studies.methods import check_load, method_grid
-from parsem.studies.rounds import Refiner, Rounds, corners_of, first_grid, hp_refiner
+from parsem.studies.rounds import Refiner, Rounds, corners_of, hp_refiner
 from parsem.studies.settings import Settings
 
 _SAFETY = 2.0
@@ -67,7 +67,7 @@ def solution_to_tolerance(
         rounds.add(answer, excess)
         return _Round(answer, excess, rough, norm, defects)
 
-    grid = first_grid(operator, rounds.tol, f)
+    grid = rounds.first_grid(operator, f)
     # The other methods have one degree, and borrow the spectral method's graded nodes.
     for stage in [spectral] if settings.method == "spectral" else [spectral, settings]:
         rounds.restart()

@@ -17,7 +17,7 @@ from parsem.results.tails import by_axis, symptoms, with_defects
 from parsem.studies import doubts, eigenproblem
 from parsem.studies.accuracy import is_coarse, reordered
 from parsem.studies.methods import method_grid
-from parsem.studies.rounds import Refiner, Rounds, corners_of, first_grid, hp_refiner
+from parsem.studies.rounds import Refiner, Rounds, corners_of, hp_refiner
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
 
@@ -57,7 +57,7 @@ def modes_to_tolerance(operator: Operator, wanted: Wanted, tol: float, settings:
     """Raises ToleranceError, with the best modes, if it cannot be done. Collective."""
     rounds: Rounds[Modes] = Rounds(settings.comm, tol)
     method_grid(operator.grid, settings.method)
-    grid = first_grid(operator, rounds.tol)
+    grid = rounds.first_grid(operator)
     if grid.dim == 1 and size(grid) < 4 * wanted.count:
         grid = with_degree(grid, max(grid.axes[0].max_degree, _WAVE_DEGREE))
     grid = _with_room(grid, operator, wanted)
