@@ -200,7 +200,7 @@ def test_very_high_degrees():
     assert_values(modes_of(box(1, 1, 200), 100), np.arange(1, 101) ** 2)
     assert_values(modes_of(box(1, 2, 200, potential="0*x + (x > 9)"), 20), np.arange(1, 21) ** 2)
     assert_values(modes_of(box(2, 1, 32), 30), sums_of_squares(2)[:30])
-    assert_values(modes_of(box(3, 1, (32, 12, 12)), 1), [3])
+    assert_values(modes_of(box(3, 1, 32), 1), [3])
 
 
 def test_split_keeps_the_potential():
