@@ -135,15 +135,15 @@ def test_a_grid_that_does_not_fit_leaves_the_best_answer(monkeypatch):
     solve = eigenproblem.eigenmodes
 
     def cramped(operator, *arguments):
-        if operator.grid.axes[0].degrees.sum() > 34:
+        if operator.grid.axes[0].degrees.sum() > 58:
             raise parsem.InputError("too little memory")
         return solve(operator, *arguments)
 
     monkeypatch.setattr(eigenproblem, "eigenmodes", cramped)
     with pytest.raises(parsem.ToleranceError, match="too little memory") as caught:
-        REFERENCES["mathieu"].problem(4, 5).eigenmodes(5, tol=1e-12)
+        REFERENCES["mathieu"].problem(6, 6).eigenmodes(5, tol=1e-12)
     best = caught.value.best
-    assert best.report.unknowns > 19
+    assert best.report.unknowns > 35
     assert np.all(abs(best.values - REFERENCES["mathieu"].values) < best.errors)
 
 

@@ -76,11 +76,13 @@ def is_coarse(found: Estimate, values: Floats) -> Bools:
     return np.asarray((share > 0.1) | ((share > 1e-3) & (found.excess > 0.6)))
 
 
-def _settled(modes: Modes, found: Estimate, settings: Settings) -> tuple[Floats, Bools]:
+def _settled(
+    modes: Modes, found: Estimate, settings: Settings, solves: int = 4
+) -> tuple[Floats, Bools]:
     """The errors, and where they mean nothing.
 
     An estimate goes mode by mode, and so is in doubt where errors rival the gaps between modes.
-    A small problem is then solved again, at a higher degree.
+    A small problem is then solved again at a higher degree, at most `solves` times.
     """
     values, errors = modes.values, found.errors
     coarse = is_coarse(found, values)
@@ -89,9 +91,11 @@ def _settled(modes: Modes, found: Estimate, settings: Settings) -> tuple[Floats,
     mingle &= errors[1:] > 30 * found.floor[1:]
     is_rough = errors > 0.03 * np.maximum(np.ptp(values) / len(values), found.parts.unit)
     is_in_doubt = coarse.any() or mingle.any() or is_rough.any()
-    if not is_in_doubt or (finer := _solved_again(modes, settings)) is None:
+    # A higher degree does little for what the quadrature misses.
+    is_in_doubt &= found.discretisation.max() > 0.05 * errors.max() or modes.report.method == "fd"
+    if not (is_in_doubt and solves) or (finer := _solved_again(modes, settings)) is None:
         return reordered(values, errors), coarse
-    rest, coarse = _settled(finer, estimate(finer), settings)
+    rest, coarse = _settled(finer, estimate(finer), settings, solves - 1)
     chosen = np.asarray(modes.indices) - 1
     return 1.5 * abs(values - finer.values[chosen]) + rest[chosen], coarse[chosen]
 
