@@ -141,10 +141,10 @@ def test_a_grid_that_does_not_fit_leaves_the_best_answer(monkeypatch):
 
     monkeypatch.setattr(eigenproblem, "eigenmodes", cramped)
     with pytest.raises(parsem.ToleranceError, match="too little memory") as caught:
-        REFERENCES["mathieu"].problem(6, 6).eigenmodes(5, tol=1e-12)
+        REFERENCES["coffey-evans"].problem(6, 6).eigenmodes(5, tol=1e-12)
     best = caught.value.best
     assert best.report.unknowns > 35
-    assert np.all(abs(best.values - REFERENCES["mathieu"].values) < best.errors)
+    assert np.all(abs(best.values - REFERENCES["coffey-evans"].values[:5]) < best.errors)
 
 
 def test_a_curved_jump_ends_the_refinement_at_once():
