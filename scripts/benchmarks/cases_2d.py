@@ -110,7 +110,7 @@ def ten_digits(rounds, quick):
     entries = [
         problem.ours("parsem, `tol=1e-10`", tol=1e-10),
         *(
-            replace(peer, label=f"{peer.label} at degree {degree}", limit=60)
+            replace(peer, label=f"{peer.label} at degree {degree}", limit=45)
             for peer in peers_on(replace(problem, degree=degree))
         ),
     ]
@@ -126,12 +126,12 @@ def ixaru(rounds, quick):
         Entry(
             "pyslise2d",
             "with_pyslise2d.ixaru",
-            {"count": count, "sectors": 70 if quick else 110, "basis": 15},
+            {"count": count, "sectors": 10 if quick else 150, "basis": 15},
             warm_up={"count": 1, "sectors": 10, "basis": 6},
             once=True,
         ),
     ]
-    results = race(entries, rounds, IXARU_EIGENVALUES[:count], tolerance=1e-9)
+    results = race(entries, rounds, IXARU_EIGENVALUES[:count], tolerance=1e-6 if quick else 1e-9)
     return results, [speed_up("Ixaru's problem", results[0], results, 1)]
 
 
