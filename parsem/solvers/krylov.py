@@ -1,5 +1,6 @@
 """One run of SLEPc's EPS: by default Krylov–Schur with shift-and-invert."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +83,8 @@ def new_eps(scope: Scope, pencil: Pencil) -> Any:
     eps.setOperators(pencil.A, pencil.B)
     eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     eps.setTolerances(TOLERANCE)
+    if pencil.space.size > 1_000_000:  # one long Vec, the default of older releases, would overflow
+        eps.getBV().setType("mat")
     scope.enter_context(withheld(SELECTION, pencil.prefix))
     return eps
 
@@ -94,12 +97,14 @@ def search(
     interior: bool,
     known: Pairs | None = None,
     may_object: bool = False,
+    examine: Callable[[Any], None] | None = None,
     tolerance: float = TOLERANCE,
 ) -> Pairs:
     """At least `count` pairs nearest the shift, leaving out those that are `known`.
 
-    Unless `interior`, the shift is meant to lie below the spectrum. With `may_object`, BadShift is
-    raised if it does not, or if it lies so far below that a new factorisation would pay.
+    An `interior` shift gets a solver that pivots. With `may_object`, BadShift is raised if the
+    shift is not below the spectrum, or so far below that a new factorisation would pay.
+    `examine` is shown the PC once it is set up.
     """
     way, watch = route(pencil, interior=interior), pencil.watch
     with Scope() as scope:
@@ -122,6 +127,8 @@ def search(
             negative = factor_inertia(eps.getST().getKSP().getPC())
             if count_below(pencil, shift) if negative is None else negative:
                 raise BadShift
+        if examine:
+            examine(eps.getST().getKSP().getPC())
         ritz_values = _watch(eps, pencil, count, may_object and way.eps_type == "krylovschur")
         with watch.phase("solve"):
             eps.solve()
@@ -171,6 +178,8 @@ def _transform(
 ) -> None:
     which = SLEPc.EPS.Which
     eps.setType(way.eps_type)
+    if way.eps_type == "krylovschur":
+        eps.setKrylovSchurRestart(0.7)  # convergence is tested only at restarts
     st = eps.getST()
     st.setType(way.st_type)
     st.setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)

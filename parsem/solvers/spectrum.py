@@ -1,6 +1,8 @@
 """A part of the spectrum with nothing missed: the lowest, those near a target, or an interval."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from parsem.solvers.selection import Found as Found
 from parsem.solvers.slicing import can_slice, slice_spectrum
 
 _SHIFTS = 12
+_SAFE_GROWTH = 1e6
 _DENSE = "LAPACK, shift-invert, for the whole spectrum"
 
 
@@ -26,7 +29,8 @@ def lowest(pencil: Pencil, count: int, verify: bool, bounds: Floats | None = Non
 
     def from_one_shift() -> Found | None:
         way = route(pencil, interior=False)
-        pairs, shift = lowest_unverified(pencil, count, bounds)
+        first = _from_among(pencil, count, bounds, verify)
+        pairs, shift = first or lowest_unverified(pencil, count, bounds)
         if _is_out_of_reach(pencil, pairs.values[:count], shift):
             return None
         if verify and way.inner.is_factorisation:
@@ -104,6 +108,39 @@ def count_strictly_below(pencil: Pencil, energy: float) -> int:
     # Without pivoting, only the eigenvalues themselves can tell on which side they lie.
     window = _just_wider(pencil, np.array([energy, energy]))
     return window.before + int(np.sum(windows.pairs_in(pencil, window).values < lowered))
+
+
+def _from_among(
+    pencil: Pencil, count: int, bounds: Floats | None, will_count: bool
+) -> tuple[Pairs, float] | None:
+    """Search from just short of the middle of the wanted values, which saves a third of the solves."""
+    if bounds is None or not len(bounds) >= count > 2 or is_steered(pencil.prefix):
+        return None
+    if not route(pencil, interior=False).inner.condenses:
+        return None
+    # Allow for the eigenvalues' lying below their bounds, and keep clear of them.
+    start, width = bounds[0] - 0.025 * (bounds[0] - pencil.bottom), bounds[count - 1] - bounds[0]
+    candidates = start + width * np.linspace(0.46, 0.38, 9)
+    clearance = np.minimum(abs(candidates[:, None] - bounds).min(axis=1), 0.02 * width)
+    shift = float(candidates[clearance.argmax()])
+    below: list[int] = []
+
+    def examine(pc: Any) -> None:
+        factors = pc.getPythonContext()
+        if (
+            factors.negative is None
+            or factors.negative > 0.8 * count
+            or factors.growth > _SAFE_GROWTH
+        ):
+            raise BadShift
+        below.append(factors.negative)
+
+    with suppress(BadShift):
+        pairs = search(pencil, shift, count, interior=False, examine=examine)
+        is_whole = will_count or np.count_nonzero(pairs.values < shift) == below[0]
+        if is_whole and pairs.residuals.max() < 100 * TOLERANCE:
+            return pairs, shift
+    return None
 
 
 def _below(bounds: Floats, safe: float, caution: float) -> float:

@@ -20,7 +20,7 @@ _NATIVE_UP_TO = 3_000  # unknowns; so few that condensation is all overhead
 def upper_bounds(
     operator: Operator, pencil: Pencil, count: int, settings: Settings
 ) -> Floats | None:
-    """Of the first few eigenvalues; None where they would cost more than they save."""
+    """Of the lowest eigenvalues; None where they would cost more than they save."""
     grid = with_degree_at_most(pencil.space.block.grid, 2)
     size = float(np.prod([2.0 * len(axis) - 1 for axis in grid.axes]))
     is_worthwhile = pencil.space.size > max(_PILOT_FROM, 4 * size) and size > 20 * count
@@ -34,4 +34,4 @@ def upper_bounds(
         if space.comm.size == 1 and space.size < _NATIVE_UP_TO:
             scope.enter_context(inserted(NATIVE_CHOLESKY, prefix + "st_"))
         coarse = assemble_pencil(scope, space, pencil.forms, prefix, pencil.watch)
-        return spectrum.lowest_unverified(coarse, min(count + 2, 10), tolerance=1e-2)[0].values
+        return spectrum.lowest_unverified(coarse, max(count, 3), tolerance=5e-2)[0].values
