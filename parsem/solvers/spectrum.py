@@ -113,7 +113,7 @@ def count_strictly_below(pencil: Pencil, energy: float) -> int:
 def _from_among(
     pencil: Pencil, count: int, bounds: Floats | None, will_count: bool
 ) -> tuple[Pairs, float] | None:
-    """Search from just short of the middle of the wanted values, which saves a third of the solves."""
+    """Search from near the middle of the wanted values, which saves a third of the solves."""
     if bounds is None or not len(bounds) >= count > 2 or is_steered(pencil.prefix):
         return None
     if not route(pencil, interior=False).inner.condenses:
