@@ -149,6 +149,7 @@ def _finish(
             "eps_lobpcg_blocksize": block,
             "eps_lobpcg_restart": 1,
             "bv_orthog_block": "chol",
+            "st_ksp_type": "preonly",
         }
     if eps.getType() in PRECONDITIONED:
         asked = text("eps_tol", pencil.prefix)

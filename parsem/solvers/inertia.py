@@ -13,13 +13,18 @@ from parsem.solvers.pencil import Pencil, diagonal
 _SAFE_GROWTH = 1e7
 
 
-def count_below(pencil: Pencil, energy: float, *, pivoting: bool = False) -> int:
-    """The number of eigenvalues below `energy`. `pivoting` is slower, and safer where it exists."""
-    return attempt_count(pencil, energy, pivoting=pivoting)[0]
+def count_below(pencil: Pencil, energy: float) -> int:
+    """The number of eigenvalues below `energy`."""
+    return attempt_count(pencil, energy)[0]
 
 
-def attempt_count(pencil: Pencil, energy: float, *, pivoting: bool = False) -> tuple[int, bool]:
-    """The count, and whether it holds even for eigenvalues that all but equal the energy."""
+def attempt_count(
+    pencil: Pencil, energy: float, *, pivoting: bool = False, safe_growth: float = _SAFE_GROWTH
+) -> tuple[int, bool]:
+    """The count, and whether it holds even for eigenvalues that all but equal the energy.
+
+    `pivoting` is slower, and safer where it exists. It is resorted to beyond `safe_growth`.
+    """
     if energy <= pencil.forms.floor or pencil.space.size == 0:
         return 0, True
     prefix = pencil.prefix + "count_"
@@ -29,13 +34,13 @@ def attempt_count(pencil: Pencil, energy: float, *, pivoting: bool = False) -> t
         if choice.condenses:
             condensation = Condensation(scope, pencil)
             condensation.factorise(matrix, keep=False)
-            negative, is_safe = condensation.negative, condensation.growth < _SAFE_GROWTH
+            negative, is_safe = condensation.negative, condensation.growth < safe_growth
         else:
             ksp = new_ksp(scope, matrix, prefix)
             configure(scope, ksp, choice, pencil)
             ksp.setFromOptions()
             ksp.setUp()
-            negative, is_safe = factor_inertia(ksp.getPC()), growth(ksp.getPC()) < _SAFE_GROWTH
+            negative, is_safe = factor_inertia(ksp.getPC()), growth(ksp.getPC()) < safe_growth
     if negative is None:
         raise InputError(
             "the chosen factorisation gives no inertia; use Cholesky by MUMPS under the prefixes "

@@ -18,6 +18,7 @@ from parsem.solvers.packages import factor_inertia
 from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
 
 TOLERANCE = 1e-10
+_RESTARTS_OFF_TARGET = 60  # spurious Ritz values can stall a search away from its shift
 # Options that say which eigenvalues are wanted. They have been read by the time that EPS runs.
 SELECTION = (
     "eps_nev",
@@ -96,21 +97,26 @@ def search(
     *,
     interior: bool,
     known: Pairs | None = None,
+    target: float | None = None,
     may_object: bool = False,
     examine: Callable[[Any], None] | None = None,
     tolerance: float = TOLERANCE,
 ) -> Pairs:
-    """At least `count` pairs nearest the shift, leaving out those that are `known`.
+    """At least `count` pairs nearest the shift, or `target`, leaving out those that are `known`.
 
     An `interior` shift gets a solver that pivots. With `may_object`, BadShift is raised if the
     shift is not below the spectrum, or so far below that a new factorisation would pay.
-    `examine` is shown the PC once it is set up.
+    `examine` is shown the EPS once it is set up.
     """
     way, watch = route(pencil, interior=interior), pencil.watch
     with Scope() as scope:
         eps = new_eps(scope, pencil)
         eps.setTolerances(tolerance)
         _transform(scope, eps, way, pencil, shift, interior)
+        if target is not None:
+            eps.setTarget(target)
+            eps.getST().setShift(shift)
+            eps.setTolerances(max_it=_RESTARTS_OFF_TARGET)
         eps.setPurify(_is_very_stiff(pencil))
         eps.setFromOptions()
         _set_dimensions(eps, pencil, count, len(known or ()))
@@ -128,7 +134,7 @@ def search(
             if count_below(pencil, shift) if negative is None else negative:
                 raise BadShift
         if examine:
-            examine(eps.getST().getKSP().getPC())
+            examine(eps)
         ritz_values = _watch(eps, pencil, count, may_object and way.eps_type == "krylovschur")
         with watch.phase("solve"):
             eps.solve()

@@ -113,32 +113,28 @@ def count_strictly_below(pencil: Pencil, energy: float) -> int:
 def _from_among(
     pencil: Pencil, count: int, bounds: Floats | None, will_count: bool
 ) -> tuple[Pairs, float] | None:
-    """Search from near the middle of the wanted values, which saves a third of the solves."""
+    """Search from a shift among the wanted values, which saves a third of the solves or more."""
     if bounds is None or not len(bounds) >= count > 2 or is_steered(pencil.prefix):
         return None
     if not route(pencil, interior=False).inner.condenses:
         return None
     # Allow for the eigenvalues' lying below their bounds, and keep clear of them.
-    start, width = bounds[0] - 0.025 * (bounds[0] - pencil.bottom), bounds[count - 1] - bounds[0]
-    candidates = start + width * np.linspace(0.46, 0.38, 9)
+    start, width = bounds[0] - 0.02 * (bounds[0] - pencil.bottom), bounds[count - 1] - bounds[0]
+    candidates = start + width * np.linspace(0.72, 0.64, 9)
     clearance = np.minimum(abs(candidates[:, None] - bounds).min(axis=1), 0.02 * width)
     shift = float(candidates[clearance.argmax()])
     below: list[int] = []
 
-    def examine(pc: Any) -> None:
-        factors = pc.getPythonContext()
-        if (
-            factors.negative is None
-            or factors.negative > 0.8 * count
-            or factors.growth > _SAFE_GROWTH
-        ):
+    def examine(eps: Any) -> None:
+        factors = eps.getST().getKSP().getPC().getPythonContext()
+        if factors.negative is None or factors.negative > count or factors.growth > _SAFE_GROWTH:
             raise BadShift
         below.append(factors.negative)
 
-    with suppress(BadShift):
-        pairs = search(pencil, shift, count, interior=False, examine=examine)
+    with suppress(BadShift, SolverError):
+        pairs = search(pencil, shift, count, interior=False, target=start, examine=examine)
         is_whole = will_count or np.count_nonzero(pairs.values < shift) == below[0]
-        if is_whole and pairs.residuals.max() < 100 * TOLERANCE:
+        if is_whole and pairs.residuals.max() < 1e3 * TOLERANCE:
             return pairs, shift
     return None
 
