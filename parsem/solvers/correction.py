@@ -57,9 +57,14 @@ class Correction:
 
         self._smoother = scope.own(PETSc.PC().create(coarse.comm))
         self._smoother.setOptionsPrefix(prefix + "mg_levels_")
-        self._smoother.setOperators(shifted_pair(scope, self._fine, shift)[1])
         scope.enter_context(inserted(multigrid.smoothing(coarse.comm), prefix + "mg_levels_"))
-        self._smoother.setFromOptions()
+        with Scope() as setup:
+            self._smoother.setOperators(shifted_pair(setup, self._fine, shift)[1])
+            self._smoother.setFromOptions()
+            self._smoother.setUp()
+        if self._smoother.getType() == "asm":  # it has a copy of its own, so let the matrix go
+            self._smoother.setReusePreconditioner(True)
+            self._smoother.setOperators(shifted_pair(scope, self._fine, 0.0)[1])
 
         self._coarse = scope.own(PETSc.KSP().create(coarse.comm))
         self._coarse.setOptionsPrefix(prefix + "mg_coarse_")
@@ -79,14 +84,13 @@ class Correction:
         self._coarse_defect, self._coarse_step = map(scope.own, coarse.A.createVecs())
 
     def deflate(self, modes: Pairs, block: int) -> None:
-        """Take the first of the coarse level's modes, of which there are more, for the block's."""
+        """Take the first coarse modes, though not all, for the block's and those before it."""
         deflated = self._deflated
         deflated.V, deflated.BV = modes.vectors[:block], np.empty_like(modes.vectors[:block])
         for arrays in zip(deflated.V, deflated.BV, strict=True):
             with Scope() as scope:
                 deflated.pencil.B.mult(*(scope.own(wrap(self._fine.comm, a)) for a in arrays))
         self._ceiling = deflated.sigma + 0.95 * (modes.values[block] - deflated.sigma)
-        self.ritz_values = modes.values[:block]
 
     def relax(self, mode: Vec, value: float) -> float:
         """Smooth a normalised coarse mode, and estimate by how much that lowers its eigenvalue."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from parsem.arrays import Floats
 from parsem.discretisation.space import Space, build_space
 from parsem.discretisation.transfer import embedding
 from parsem.model.grid import with_axes, with_degree_at_most
@@ -24,15 +23,6 @@ class Level:
 
     pencil: Pencil
     embedding: Mat | None = None
-
-    def lifted(self, vectors: Floats) -> list[Vec]:
-        """vectors[k, owned unknown] on the next finer level. The caller destroys them."""
-        assert self.embedding is not None
-        results = [self.embedding.createVecLeft() for _ in vectors]
-        with Scope() as scope:
-            for vector, result in zip(vectors, results, strict=True):
-                self.embedding.mult(scope.own(wrap(self.pencil.comm, vector)), result)
-        return results
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from parsem.model.grid import Grid, with_degree_at_most
 from parsem.model.operator import Operator
 from parsem.parallel.petsc import has_package
-from parsem.solvers.block import START_FACTORISED_UP_TO, candidates
+from parsem.solvers.block import START_FACTORISED_UP_TO
+from parsem.solvers.guide import candidates, largest_group
 from parsem.solvers.levels import FACTORISED_UP_TO
 from parsem.studies.sizes import Sizes, fill, sizes
 
@@ -56,11 +57,11 @@ def iterative(operator: Operator, grid: Grid, size: Sizes, count: int, ranks: in
     coarse = 6 * _ENTRY * low.nonzeros
     if low.unknowns <= FACTORISED_UP_TO[grid.dim]:
         coarse = direct(operator, low_grid, low, 0, ranks).memory
-    vectors = 12 * (count + 3) + 10 if count else 16
+    vectors = 17 * (largest_group(count) + 3) + 2 * count if count else 16
     held = _grid_bytes(size) + 2 * 8 * size.samples + _ENTRY * (size.sparse + 8 * size.unknowns)
-    working = _ENTRY * (0.6 + bool(count) + (ranks > 1)) * size.sparse + 8 * vectors * size.unknowns
+    working = _ENTRY * (0.6 + bool(count or ranks > 1)) * size.sparse + 8 * vectors * size.unknowns
     memory = max(held + max(start, coarse + working), _result_bytes(size, count))
-    seconds = 0.1 + size.unknowns * (3e-6 + count * (1.3e-6 + 1e-8 * count))
+    seconds = 0.1 + size.unknowns * (3e-6 + count * (1.5e-6 + 1e-8 * count))
     return Cost(
         memory,
         seconds,

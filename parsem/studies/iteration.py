@@ -9,6 +9,7 @@ from parsem.model.grid import Grid, with_degree_at_most
 from parsem.model.operator import Operator
 from parsem.parallel.petsc import Scope
 from parsem.solvers import block, inertia
+from parsem.solvers.guide import candidates
 from parsem.solvers.levels import Level, can_factorise, hierarchy
 from parsem.solvers.pencil import Pairs, Pencil
 from parsem.solvers.spectrum import Found
@@ -54,7 +55,7 @@ def _coarse_degree(grid: Grid, count: int) -> int:
     while degree + 1 < highest:
         axes = with_degree_at_most(grid, degree).axes
         size = math.prod(float(axis.degrees.sum()) - 1 for axis in axes)
-        if size >= _UNKNOWNS_PER_MODE * block.candidates(count + 10):
+        if size >= _UNKNOWNS_PER_MODE * candidates(count + 10):
             break
         degree += 1
     return degree

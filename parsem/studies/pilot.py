@@ -34,4 +34,4 @@ def upper_bounds(
         if space.comm.size == 1 and space.size < _NATIVE_UP_TO:
             scope.enter_context(inserted(NATIVE_CHOLESKY, prefix + "st_"))
         coarse = assemble_pencil(scope, space, pencil.forms, prefix, pencil.watch)
-        return spectrum.lowest_unverified(coarse, max(count, 3), tolerance=5e-2)[0].values
+        return spectrum.lowest_unverified(coarse, max(count, 3), tolerance=5e-3)[0].values

@@ -12,8 +12,8 @@ from parsem.parallel.collective import together
 from parsem.parallel.memory import MIB, available_per_rank
 from parsem.parallel.options import given
 from parsem.parallel.petsc import PETSc
-from parsem.solvers.block import candidates
 from parsem.solvers.direct import user_chose_preconditioner
+from parsem.solvers.guide import candidates
 from parsem.solvers.krylov import PRECONDITIONED
 from parsem.studies import costs
 from parsem.studies.methods import method_grid
