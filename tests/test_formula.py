@@ -181,14 +181,14 @@ def test_split_list():
 )
 def test_switches_change_sign_at_the_jumps_and_kinks(text, places):
     x = np.linspace(-0.99, 0.99, 4000)
-    found = [x[i] for s in Formula(text).switches(x) for i in np.flatnonzero(s[1:] * s[:-1] < 0)]
+    found = [x[i] for s in Formula(text)._switches(x) for i in np.flatnonzero(s[1:] * s[:-1] < 0)]
     assert sorted(found) == pytest.approx(places, abs=1e-3)
 
 
 def test_switches_have_the_same_order_for_points_and_arrays():
     formula = Formula("abs(x - 1) + (y > 2) + x^y")
-    assert [float(s) for s in formula.switches(5, 3)] == [4, 1, 5]
-    assert [s.shape for s in formula.switches(np.ones((2, 1)), np.ones(3))] == [(2, 3)] * 3
+    assert [float(s) for s in formula._switches(5, 3)] == [4, 1, 5]
+    assert [s.shape for s in formula._switches(np.ones((2, 1)), np.ones(3))] == [(2, 3)] * 3
 
 
 def test_scipy_is_left_alone():
@@ -206,7 +206,7 @@ def test_any_text_gives_a_value_or_one_line(text):
     try:
         formula = Formula(text)
         assert formula(np.array([-1.0, 0, 2]), 0.5).shape == (3,)
-        assert all(s.shape == (3,) for s in formula.switches(np.array([-1.0, 0, 2]), 0.5))
+        assert all(s.shape == (3,) for s in formula._switches(np.array([-1.0, 0, 2]), 0.5))
     except InputError as error:
         assert len(str(error).splitlines()) == 1
 

@@ -14,7 +14,7 @@ def quintic(*coordinates):
 
 
 def test_mathieu_values_from_400_samples():
-    potential = Samples(2 * np.cos(2 * np.linspace(0, np.pi, 400))).over([(0, np.pi)])
+    potential = Samples(2 * np.cos(2 * np.linspace(0, np.pi, 400)))._over([(0, np.pi)])
     # Galerkin's method with sines, so that only the spline is under test.
     t, w = special.roots_legendre(300)
     x, k = np.pi * (t + 1) / 2, np.arange(1, 41)
@@ -34,7 +34,7 @@ def test_quintics_are_exact_on_grids_and_at_scattered_points(dim, at):
         "uneven": lambda n: np.linspace(1, 0, n) ** 1.5,
     }[at]
     axes = [a + (b - a) * spacing(n) for (a, b), n in zip(box, counts, strict=False)]
-    samples = Samples(quintic(*np.ix_(*axes)), at=axes if at == "uneven" else at).over(box)
+    samples = Samples(quintic(*np.ix_(*axes)), at=axes if at == "uneven" else at)._over(box)
     rng = np.random.default_rng(0)
     for points in (
         np.ix_(*(np.linspace(a, b, 11) for a, b in box)),
@@ -59,7 +59,7 @@ def test_degree_one_does_not_overshoot():
 
 def test_two_columns_on_a_1d_box_are_x_and_value():
     x = np.linspace(0, 1, 200) ** 2 * 3.14159
-    samples = Samples(np.column_stack([x, np.sin(x)])[::-1]).over([(0, np.pi)])
+    samples = Samples(np.column_stack([x, np.sin(x)])[::-1])._over([(0, np.pi)])
     assert samples.box == ((0, 3.14159),)
     assert samples([0, 1, np.pi]) == pytest.approx([0, np.sin(1), 0], abs=1e-9)
 
@@ -73,7 +73,7 @@ def test_own_box_is_kept_and_values_are_copied():
     values = np.array([0.0, 4.0])
     samples = Samples(values, (0, 4))
     values[1] = 0
-    assert samples.over([(1, 2)])(1.5) == pytest.approx(1.5)
+    assert samples._over([(1, 2)])(1.5) == pytest.approx(1.5)
 
 
 @pytest.mark.parametrize(
@@ -92,9 +92,9 @@ def test_own_box_is_kept_and_values_are_copied():
         (lambda: Samples([1, 2])(0.5), "no box"),
         (lambda: Samples([1, 2], (0, 1))(0.5, 0.5), "1D samples"),
         (lambda: Samples([1, 2], (0, 1))(1.5), "cover x from 0 to 1"),
-        (lambda: Samples([1, 2], (0, 1)).over([(0, 2)]), "needed from 0 to 2"),
-        (lambda: Samples([1, 2]).over([(0, 1), (0, 1)]), "box is 2D"),
-        (lambda: Samples(np.ones((3, 3))).over([(0, 1)]), "box is 1D"),
+        (lambda: Samples([1, 2], (0, 1))._over([(0, 2)]), "needed from 0 to 2"),
+        (lambda: Samples([1, 2])._over([(0, 1), (0, 1)]), "box is 2D"),
+        (lambda: Samples(np.ones((3, 3)))._over([(0, 1)]), "box is 1D"),
         (lambda: Samples.from_table([(0, 1), (1, 2), (1, 3)]), r"\(1\) in row 2"),
         (lambda: Samples.from_table([(0, 0, 1), (1, 0, 2), (1, 1, 3)]), "do not fill a 2 x 2"),
     ],

@@ -5,6 +5,7 @@ from typing import Any
 
 from parsem.arrays import Ints
 from parsem.discretisation.space import Space
+from parsem.model.checks import whole_number
 from parsem.model.coefficients import as_coefficient
 from parsem.model.operator import Operator, altered
 from parsem.parallel.petsc import Comm, Mat, Vec, as_comm
@@ -148,12 +149,22 @@ class Problem(Operator):
         self,
         count: int | None = None,
         *,
+        target: float | None = None,
+        interval: tuple[float, float] | None = None,
         ranks: int | None = None,
         method: str = "spectral",
         solver: str = "auto",
+        options: Mapping[str, Any] | None = None,
+        prefix: str = "",
         comm: Comm | None = None,
     ) -> planning.Plan:
-        """The size of a run for `count` modes (None: a source problem) on `ranks` ranks."""
-        settings = Settings(as_comm(comm), method, solver)
-        with session(settings):
-            return planning.plan(self, count, settings, ranks)
+        """The size of a run on `ranks` ranks, and the solver that it would use.
+
+        It is a run of `eigenmodes` if a count, a target or an interval is given, else of `solve`.
+        """
+        settings = Settings(as_comm(comm), method, solver, options or {}, prefix)
+        with session(settings, solves=False):
+            is_source = count is None and target is None and interval is None
+            part = None if is_source else wanted(count, target, interval, prefix)
+            ranks = whole_number(settings.comm.size if ranks is None else ranks, "ranks")
+            return planning._plan(self, part, settings, ranks, must_look=True)

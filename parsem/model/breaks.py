@@ -3,13 +3,13 @@
 A formula tells where its branches meet. Any other function is searched by its differences.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from parsem.arrays import Bools, Floats, Ints
-from parsem.model.coefficients import Coefficient, Function
+from parsem.model.coefficients import Coefficient, Function, on_cells, probed
 from parsem.model.formula import Formula
 from parsem.model.grid import Grid
 from parsem.model.samples import Samples
@@ -72,19 +72,15 @@ def find_breaks(coefficient: Coefficient, grid: Grid, axis: int = 0) -> Breaks:
     return Breaks(places, np.logical_or.reduceat(jumps, firsts), on_two_lines | (count == 1))
 
 
-def probed(function: Function, coordinates: Sequence[Floats]) -> Floats:
-    """A function's values at points that the solver never needs: NaN wherever it has none."""
-    shape = np.broadcast_shapes(*(x.shape for x in coordinates))
-    if not isinstance(function, Formula | Samples):
-        coordinates = [np.broadcast_to(x, shape).copy() for x in coordinates]
-    try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(function(*coordinates)).astype(float, casting="same_kind")
-        return np.broadcast_to(np.where(np.isfinite(values), values, np.nan), shape)
-    except MemoryError:
-        raise
-    except Exception:
-        return np.full(shape, np.nan)
+def jumps_and_kinks(coefficient: Coefficient, grid: Grid) -> tuple[Floats, Floats]:
+    """Their places in a 1D coefficient of any kind. A pole counts as a jump."""
+    if isinstance(coefficient, float):
+        return np.empty(0), np.empty(0)
+    if callable(coefficient):
+        breaks = find_breaks(coefficient, grid)
+        return breaks.places[breaks.jumps], breaks.places[~breaks.jumps]
+    values = on_cells(coefficient, grid, [np.arange(grid.cells[0])])
+    return grid.cell_nodes[0][1:-1][np.diff(values) != 0], np.empty(0)
 
 
 def _lines(grid: Grid, axis: int) -> tuple[Points, int]:
@@ -107,7 +103,7 @@ def _by_switches(
     formula: Formula, points: Points, samples: Floats, count: int
 ) -> tuple[Floats, Ints]:
     def signs(places: Floats, lines: Ints) -> Bools:
-        return np.array([switch > 0 for switch in formula.switches(*points(places, lines))])
+        return np.array([switch > 0 for switch in formula._switches(*points(places, lines))])
 
     places, lines = np.empty(0), np.empty(0, dtype=np.int64)
     # A thin barrier, abs(x − c) < ε, shows only once c is among the samples.

@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,6 +19,9 @@ from parsem.model.samples import Samples
 Function: TypeAlias = Callable[..., Any]
 Coefficient: TypeAlias = float | Floats | RandomField | Function
 
+# True while a user's function runs. Each rank gives it other points, so it must not communicate.
+in_function = ContextVar("in_function", default=False)
+
 
 def as_coefficient(value: Any, grid: Grid, name: str) -> Coefficient:
     """Validate what a user gave for the coefficient `name` on this grid."""
@@ -32,14 +36,11 @@ def as_coefficient(value: Any, grid: Grid, name: str) -> Coefficient:
                 f"use only {', '.join(AXIS_NAMES[: grid.dim])} and r"
             )
     if isinstance(value, Samples):
-        return value.over(grid.box)
-    if getattr(getattr(getattr(value, "_block", None), "comm", None), "size", 1) > 1:
-        # Each rank would call it with its own points, but a field is evaluated by all together.
-        raise InputError(
-            f"{name} is a field spread over the ranks; give Samples of its values, "
-            "or load it with comm=MPI.COMM_SELF"
-        )
-    if isinstance(value, RandomField) or callable(value):
+        return value._over(grid.box)
+    if callable(value):
+        return value
+    if isinstance(value, RandomField):
+        _check_cells(grid, name)
         return value
     array = finite_array(value, name)
     if array.ndim == 0:
@@ -49,7 +50,17 @@ def as_coefficient(value: Any, grid: Grid, name: str) -> Coefficient:
             f"{name} has the shape {array.shape}, but the grid has {grid.cells} cells; "
             "give one value per cell, indexed [x, y, z]"
         )
+    _check_cells(grid, name)
     return array
+
+
+def _check_cells(grid: Grid, name: str) -> None:
+    for axis, cuts in zip(grid.axes, grid.cell_nodes, strict=True):
+        if axis.nodes is not cuts and not np.isin(cuts, axis.nodes).all():
+            raise InputError(
+                f"{name} is given by cell, but a layer mesh has moved the nodes off the cells; "
+                "give a formula or a function"
+            )
 
 
 def on_cells(coefficient: Coefficient, grid: Grid, cells: Sequence[Ints]) -> Floats:
@@ -68,19 +79,15 @@ def at_points(function: Function, coordinates: Sequence[Floats], name: str) -> F
     shape = np.broadcast_shapes(*(x.shape for x in coordinates))
     if 0 in shape:
         return np.zeros(shape)
-    if not isinstance(function, Formula | Samples):
-        # Users' functions may index by one coordinate into another, or write into them.
-        coordinates = [np.broadcast_to(x, shape).copy() for x in coordinates]
     try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(function(*coordinates))
+        values = _called(function, coordinates)
         if np.iscomplexobj(values):
             raise InputError(f"{name} has complex values; give a real function")
         values = np.broadcast_to(np.asarray(values, dtype=float), shape)
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
+        frames = traceback.extract_tb(error.__traceback__)[2:]
         place = f" (at {Path(frames[0].filename).name}:{frames[0].lineno})" if frames else ""
         arguments = ", ".join(AXIS_NAMES[: len(coordinates)])
         raise InputError(
@@ -95,6 +102,30 @@ def at_points(function: Function, coordinates: Sequence[Floats], name: str) -> F
             "so mend it or put a node on the singularity"
         )
     return values
+
+
+def probed(function: Function, coordinates: Sequence[Floats]) -> Floats:
+    """A function's values at points that the solver never needs: NaN wherever it has none."""
+    shape = np.broadcast_shapes(*(x.shape for x in coordinates))
+    try:
+        values = _called(function, coordinates).astype(float, casting="same_kind")
+        return np.broadcast_to(np.where(np.isfinite(values), values, np.nan), shape)
+    except MemoryError:
+        raise
+    except Exception:
+        return np.full(shape, np.nan)
+
+
+def _called(function: Function, coordinates: Sequence[Floats]) -> Floats:
+    if not isinstance(function, Formula | Samples):
+        # Users' functions may index by one coordinate into another, or write into them.
+        coordinates = [x.copy() for x in np.broadcast_arrays(*coordinates)]
+    token = in_function.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(function(*coordinates))
+    finally:
+        in_function.reset(token)
 
 
 def check_positive(values: Floats | float, name: str) -> None:

@@ -49,6 +49,11 @@ class Convection(Operator):
         return {"epsilon": self.epsilon, "b": self.b, "c": self.c}
 
 
+def flow_coefficients(problem: Convection) -> dict[str, Coefficient]:
+    """ε, b and c by the names of their arguments."""
+    return {"epsilon": problem.epsilon, "b": problem.b, "c": problem.c}
+
+
 def values_at(coefficient: Coefficient, grid: Grid, x: Floats, name: str) -> Floats:
     """Any kind of coefficient at a list of points inside a 1D grid."""
     if isinstance(coefficient, float):
@@ -63,7 +68,7 @@ def over_epsilon(problem: Convection, x: Floats) -> tuple[Floats, Floats]:
     """b/ε and c/ε at a list of points."""
     epsilon, b, c = (
         values_at(coefficient, problem.grid, x, name)
-        for name, coefficient in problem.coefficients.items()
+        for name, coefficient in flow_coefficients(problem).items()
     )
     if not isinstance(problem.epsilon, float):
         check_one_sign(epsilon.min(), epsilon.max())

@@ -1,7 +1,6 @@
 """Formulas in x, y and z, computed from a list of allowed operations and never run as code."""
 
 import math
-import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from parsem.arrays import Floats
 from parsem.errors import InputError
+from parsem.model.checks import is_finite_real
 from parsem.model.formula_operations import FUNCTIONS, OPERATIONS, Operand
 from parsem.model.formula_parser import KEYWORDS, NAME, NUMBERS, VARIABLES, Step, parse, quoted
 
@@ -50,7 +50,7 @@ class Formula:
             return np.broadcast_to(values, shape).copy()
         return values
 
-    def switches(self, *coordinates: ArrayLike) -> list[Floats]:
+    def _switches(self, *coordinates: ArrayLike) -> list[Floats]:
         """Values of the sub-expressions whose change of sign marks a possible jump or kink.
 
         Their number and order depend only on the formula and the number of coordinates. Each is
@@ -117,13 +117,6 @@ def _is_polynomial_power(name: str, operands: Sequence[Operand]) -> bool:
     if name not in ("^", "pow") or np.ndim(operands[1]):
         return False
     return bool(operands[1] >= 0 and operands[1] % 1 == 0)
-
-
-def is_finite_real(value: object) -> bool:
-    try:
-        return isinstance(value, numbers.Real) and math.isfinite(value)
-    except OverflowError:
-        return False
 
 
 def _checked_constants(constants: Mapping[str, float]) -> dict[str, float]:

@@ -188,6 +188,11 @@ def _dimension(dim: int | None, box: Floats, cells: Any, degree: Any, nodes: Any
             dim = len(nodes) if _lists_axes(nodes) else 1
         else:
             dim = len(degree) if _is_list(degree) and len(degree) <= 3 else 1
+            if dim > 1 and cells == dim and not any(map(_is_list, degree)):
+                raise InputError(
+                    f"{dim} degrees may be one for each of the {dim} cells or one for each axis; "
+                    f"add dim=1 or dim={dim}"
+                )
     if dim not in (1, 2, 3):
         raise InputError(f"a grid has 1, 2 or 3 axes, not {dim!r}")
     return int(dim)

@@ -17,7 +17,8 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.errors import InputError
-from parsem.model.formula import is_finite_real, number, split_list
+from parsem.model.checks import is_finite_real
+from parsem.model.formula import number, split_list
 from parsem.model.formula_parser import quoted
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from parsem.arrays import Floats
 from parsem.errors import InputError
+from parsem.model.checks import finite_array
 
 Box = tuple[tuple[float, float], ...]
 
@@ -42,7 +43,7 @@ class Samples:
         at: str | ArrayLike | Sequence[ArrayLike] = "ends",
         degree: int = 5,
     ) -> None:
-        array = _finite(values, "the samples")
+        array = finite_array(values, "the table of samples")
         if not 1 <= array.ndim <= 3 or min(array.shape) < 2:
             raise InputError(
                 f"the samples have shape {array.shape}: give 1 to 3 axes with 2 or more on each"
@@ -63,12 +64,12 @@ class Samples:
         object.__setattr__(self, "at", place)
         object.__setattr__(self, "degree", int(degree))
         if box is not None:
-            self.over(box)
+            self._over(box)
 
     @classmethod
     def from_table(cls, table: ArrayLike, *, degree: int = 5) -> "Samples":
         """From rows (x, value), (x, y, value) or (x, y, z, value) in any order, filling a grid."""
-        rows = _finite(table, "the samples")
+        rows = finite_array(table, "the table of samples")
         if rows.ndim != 2 or not 2 <= rows.shape[1] <= 4:
             raise InputError(
                 f"a table of samples has shape {rows.shape}: give columns x[, y[, z]] and value"
@@ -93,18 +94,20 @@ class Samples:
         shape = " x ".join(map(str, self.values.shape))
         return f"{shape} samples from {self.values.min():g} to {self.values.max():g}"
 
-    def over(self, box: ArrayLike) -> "Samples":
+    def _over(self, box: ArrayLike) -> "Samples":
         """These samples for a problem on `box`: spread over it, or checked to cover it.
 
         On a 1D box, an array of two columns is a table of x and value.
         """
         if self.box is None:
             if np.size(box) == 2 and self.values.shape[1:] == (2,):
-                return self.from_table(self.values, degree=self.degree).over(box)
+                return self.from_table(self.values, degree=self.degree)._over(box)
             return Samples(self.values, self._same_axes(box), at=self.at, degree=self.degree)
         for axis, interval in enumerate(self._same_axes(box)):
             self._check_covers(axis, *interval)
         return self
+
+    over = _over
 
     def __call__(self, *coordinates: ArrayLike) -> Floats:
         """The spline at x[, y[, z]], which broadcast."""
@@ -213,25 +216,8 @@ def _at_scattered(coefficients: Floats, bases: Sequence[Any], picks: Sequence[An
     return values
 
 
-def _finite(values: Any, what: str) -> Floats:
-    """A read-only copy, so that later changes to the caller's array do not reach the spline."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        array = np.array(values, dtype=float)
-        if np.ma.is_masked(values):
-            array[values.mask] = np.nan
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be real numbers in a rectangular array") from None
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise InputError(f"{what} are not finite at index {index}: replace that value")
-    array.flags.writeable = False
-    return array
-
-
 def _intervals(box: ArrayLike, dim: int) -> Box:
-    ends = _finite(box, "the ends of the box")
+    ends = finite_array(box, "the box")
     if ends.shape not in ((2,), (dim, 2)) or not np.all(ends[..., 0] < ends[..., 1]):
         raise InputError(
             f"the box of {dim}D samples is {ends.tolist()}: "
@@ -245,7 +231,7 @@ def _ascending(values: Floats, at: Any) -> tuple[Floats, tuple[Floats, ...]]:
     given = list(at) if np.iterable(at) else []
     if values.ndim == 1 and len(given) != 1:
         given = [given]
-    axes = [_finite(axis, "the positions of the samples") for axis in given]
+    axes = [finite_array(axis, "the list of positions") for axis in given]
     if [axis.shape for axis in axes] != [(count,) for count in values.shape]:
         raise InputError(
             f"the samples have shape {values.shape} but their positions number "

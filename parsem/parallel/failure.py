@@ -32,6 +32,7 @@ def no_rank_left_waiting(
 ) -> Iterator[None]:
     """Let an error pass, as `explain` words it, if all ranks have one; else end the whole run."""
     channel = _failure_channel(comm) if comm.size > 1 else None
+    comm.Barrier()  # a rank that merely arrives late must not seem to have missed an error
 
     def meet(error: Exception) -> None:
         if channel is not None and getattr(error, "ranks_reached", 1) < comm.size:

@@ -12,12 +12,12 @@ from parsem.parallel.petsc import PETSc
 def inserted(options: Mapping[str, Any], prefix: str = "") -> Iterator[list[str]]:
     """Add the options that the database lacks, and remove them again. Yields their full names."""
     database = PETSc.Options()
-    present = database.getAll()
+    present = {name.lower() for name in database.getAll()}  # PETSc ignores the case
     added = []
     try:
         for key, value in options.items():
             name = prefix + key.lstrip("-")
-            if name not in present:
+            if name.lower() not in present:
                 database.setValue(name, _spelling(value))
                 added.append(name)
         yield added

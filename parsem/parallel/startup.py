@@ -8,7 +8,7 @@ from typing import Any
 from parsem.errors import InputError
 
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
-_SOLVER_FLAGS = ("eps_", "st_", "ksp_", "pc_", "mat_", "bv_", "ds_", "mg_")
+SOLVER_FLAGS = ("eps_", "st_", "ksp_", "pc_", "mat_", "bv_", "ds_", "mg_", "count_", "interface_")
 _started = False
 
 
@@ -72,5 +72,5 @@ def _adopt_solver_flags(database: Any, arguments: list[str]) -> None:
         has_value = not (following.startswith("-") and following[1:2].isalpha())
         if flag == "-options_file" and has_value:
             database.insertString(f'-options_file "{following}"')
-        elif any(f"_{stem}" in f"_{flag[1:]}" for stem in _SOLVER_FLAGS):
+        elif any(f"_{stem}" in f"_{flag[1:]}" for stem in SOLVER_FLAGS):
             database.setValue(flag[1:], following if has_value else None)

@@ -15,8 +15,9 @@ from parsem.elements import lobatto
 from parsem.elements.tensor import batches
 from parsem.errors import InputError
 from parsem.model.checks import finite_array
+from parsem.model.coefficients import in_function
 from parsem.model.grid import AXIS_NAMES, Axis, Grid, cell_of
-from parsem.parallel.collective import total
+from parsem.parallel.collective import check_same, together, total
 
 _SLACK = 1e-12  # of an axis's length: a point this near a wall is on it
 
@@ -25,7 +26,7 @@ def at_points(
     block: Block, coefficients: Floats, coordinates: Sequence[Any], derivative: int | None = None
 ) -> Floats:
     """values[field, …] at points that broadcast together; NaN where the domain has no cell."""
-    arrays = checked_coordinates(block.grid, coordinates)
+    arrays = _shared_coordinates(block, coordinates)
     try:
         arrays = list(np.broadcast_arrays(*arrays))
     except ValueError:
@@ -55,7 +56,7 @@ def gradients(block: Block, coefficients: Floats, coordinates: Sequence[Any]) ->
 
 def on_grid(block: Block, coefficients: Floats, coordinates: Sequence[Any]) -> Floats:
     """values[field, i, j, …] on a product of point lists: far faster than point by point."""
-    lists = [x.ravel() for x in checked_coordinates(block.grid, coordinates)]
+    lists = [x.ravel() for x in _shared_coordinates(block, coordinates)]
     elements = [_element_along(axis, x) for axis, x in zip(block.grid.axes, lists, strict=True)]
     mine = [
         np.flatnonzero((e >= lo) & (e < hi))
@@ -105,6 +106,21 @@ def checked_coordinates(grid: Grid, coordinates: Sequence[Any]) -> list[Floats]:
                 f"keep it within [{low:.15g}, {high:.15g}]"
             )
         arrays.append(np.asarray(np.clip(x, low, high)))
+    return arrays
+
+
+def _shared_coordinates(block: Block, coordinates: Sequence[Any]) -> list[Floats]:
+    """The ranks' values are summed, which is right only if all ask for the same points."""
+    if block.comm.size == 1:
+        return checked_coordinates(block.grid, coordinates)
+    if in_function.get():
+        raise InputError(
+            "a coefficient evaluates a field that is spread over the ranks; give Samples of its "
+            "values from on_grid, or solve or load it with comm=MPI.COMM_SELF"
+        )
+    with together(block.comm):
+        arrays = checked_coordinates(block.grid, coordinates)
+    check_same(block.comm, "the list of points", *arrays, [x.shape for x in arrays])
     return arrays
 
 

@@ -1,21 +1,24 @@
 """A function on the grid, spread over the ranks, and the solution of a source problem."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.discretisation.blocks import Block
-from parsem.elements import lobatto, tensor
+from parsem.elements.quadrature import gauss
 from parsem.errors import InputError
 from parsem.model.coefficients import Coefficient, as_coefficient
 from parsem.model.grid import Grid
 from parsem.model.operator import Operator
 from parsem.parallel.collective import largest, together, total
 from parsem.results import display, evaluation
-from parsem.results.integration import Integrand, Piecewise, quadrature, sample
+from parsem.results.integration import Batch, Integrand, Piecewise, quadrature, walk
 from parsem.results.report import Report
+
+_EXACT = "the exact solution"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,35 +63,43 @@ class Field:
 
     def l2_error(self, exact: Any) -> float:
         """The L² norm of u − exact; with `exact` = 0, of u."""
-        return self._errors(exact)[0]
+        block, squares = self._block, 0.0
+        named = {_EXACT: as_integrand(exact, block, _EXACT)}
+        with together(block.comm):
+            for batch in quadrature(block, 1, named):
+                squares += batch.integral(self._misfit(batch, named[_EXACT]) ** 2)[0]
+        return float(np.sqrt(total(block.comm, squares)))
 
     def max_error(self, exact: Any) -> float:
-        """The largest |u − exact| at each element's Gauss points and corners."""
-        return self._errors(exact)[1]
-
-    def _errors(self, exact: Any) -> tuple[float, float]:
-        block, name = self._block, "the exact solution"
-        reference = as_integrand(exact, block, name)
-        # Just inside the corners, where `exact` is defined even if it is singular on a wall.
-        corners = [np.array([-1, 1]) * (1 - 2.0**-44)] * self.grid.dim
-        at_corners = [lobatto.values(axis.max_degree, corners[0]) for axis in self.grid.axes]
-        squares, worst = 0.0, 0.0
+        """The largest |u − exact|, sampled inside each element, on its faces and at its corners."""
+        block, worst = self._block, 0.0
+        named = {_EXACT: as_integrand(exact, block, _EXACT)}
+        peaks = [_peaks(axis.max_degree) for axis in self.grid.axes]
         with together(block.comm):
-            for batch in quadrature(block, 1, {name: reference}):
-                inside = batch.values(self._coefficients[None]) - batch.coefficients[name]
-                if not isinstance(reference, Piecewise):
-                    inside += batch.rounding_of_points(self._coefficients[None])
-                ends = tensor.apply(at_corners, self._coefficients[batch.rows])
-                ends = ends - sample(block, reference, corners, name, batch.rows)
-                squares += batch.integral(inside**2)[0]
-                worst = max(worst, abs(inside).max(), abs(ends).max())
-        return float(np.sqrt(total(block.comm, squares))), largest(block.comm, worst)
+            for batch in chain(quadrature(block, 1, named), walk(block, 1, named, peaks)):
+                worst = max(worst, abs(self._misfit(batch, named[_EXACT])).max())
+        return largest(block.comm, worst)
+
+    def _misfit(self, batch: Batch, exact: Integrand) -> Floats:
+        stack = self._coefficients[None]
+        misfit = batch.values(stack) - batch.coefficients[_EXACT]
+        return misfit + batch.rounding_of_points(stack) if callable(exact) else misfit
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {repr(self.grid)[1:-1].removeprefix('Grid on ')}>"
 
     def _repr_html_(self) -> str:
         return display.html(repr(self)[1:-1])
+
+
+def _peaks(degree: int) -> tuple[Floats, Floats]:
+    """Where an error is largest: at the ends, or where the first missing bubble is level.
+
+    The points keep just clear of the ends and the middle, where `exact` may have no value.
+    """
+    end = 1 - 2.0**-44
+    points = np.concatenate([[-end], gauss(degree)[0] + 1e-3 / degree**2, [end]])
+    return points, np.zeros(len(points))
 
 
 def as_integrand(g: Any, block: Block, name: str) -> Integrand:

@@ -1,6 +1,5 @@
 """Gauss quadrature of fields over this rank's elements, in batches."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -24,7 +23,7 @@ class Piecewise:
 Integrand: TypeAlias = Coefficient | Piecewise
 
 
-def sample(block: Block, g: Integrand, points: Sequence[Floats], name: str, rows: slice) -> Floats:
+def _sample(block: Block, g: Integrand, points: Sequence[Floats], name: str, rows: slice) -> Floats:
     """As `Block.sample`, for fields too."""
     if not isinstance(g, Piecewise):
         return block.sample(g, points, name, rows)
@@ -35,7 +34,7 @@ def sample(block: Block, g: Integrand, points: Sequence[Floats], name: str, rows
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some elements of a block, with a Gauss rule on them. Arrays end in [element, i, j, …].
+    """Some elements of a block, with a rule on them. Arrays end in [element, i, j, …].
 
     Attributes:
         rows: which of the block's elements.
@@ -104,8 +103,19 @@ def quadrature(
         max(rule_size(top, grid.dim), (2 * own + top) // 2 + 1 if others else 0)
         for own, top in zip(degrees, highest, strict=True)
     ]
-    points = [gauss(size)[0] for size in sizes]
-    reference_weights = tensor.outer([gauss(size)[1][None] / 2 for size in sizes])
+    return walk(block, fields, named, [gauss(size) for size in sizes])
+
+
+def walk(
+    block: Block,
+    fields: int,
+    named: Mapping[str, Integrand],
+    rules: Sequence[tuple[Floats, Floats]],
+) -> Iterator[Batch]:
+    """As `quadrature`, with any points and weights on [−1, 1] along each axis."""
+    grid, points = block.grid, [x for x, _ in rules]
+    degrees = [axis.max_degree for axis in grid.axes]
+    reference_weights = tensor.outer([weights[None] / 2 for _, weights in rules])
     values = [lobatto.values(p, x) for p, x in zip(degrees, points, strict=True)]
     derivatives = [lobatto.derivatives(p, x) for p, x in zip(degrees, points, strict=True)]
     by_cell = {
@@ -113,9 +123,9 @@ def quadrature(
         for name, c in named.items()
         if not (callable(c) or isinstance(c, Piecewise))
     }
-    for rows in tensor.batches(len(block), fields * math.prod(sizes)):
+    for rows in tensor.batches(len(block), fields * reference_weights.size):
         sampled = {
-            name: by_cell[name][rows] if name in by_cell else sample(block, c, points, name, rows)
+            name: by_cell[name][rows] if name in by_cell else _sample(block, c, points, name, rows)
             for name, c in named.items()
         }
         weights = block.volumes(rows).reshape(-1, *[1] * grid.dim) * reference_weights

@@ -19,8 +19,7 @@ from parsem.discretisation.walls import Wall, walls
 from parsem.elements import tensor
 from parsem.elements.quadrature import gauss, legendre, rule_size
 from parsem.model.boundary import Robin
-from parsem.model.breaks import probed
-from parsem.model.coefficients import Coefficient
+from parsem.model.coefficients import Coefficient, probed
 from parsem.model.grid import Axis, Grid
 from parsem.model.operator import Operator
 from parsem.parallel.collective import total

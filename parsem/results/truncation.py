@@ -14,8 +14,7 @@ from parsem.discretisation.walls import Wall, walls
 from parsem.elements import lobatto, tensor
 from parsem.elements.quadrature import gauss
 from parsem.model.boundary import CUT, Dirichlet, Neumann
-from parsem.model.breaks import probed
-from parsem.model.coefficients import Coefficient
+from parsem.model.coefficients import Coefficient, probed
 from parsem.model.operator import Operator
 from parsem.parallel.collective import total
 from parsem.results.modes import Modes

@@ -14,15 +14,15 @@ from parsem.discretisation.space import Space
 from parsem.discretisation.terms import Integral
 from parsem.errors import InputError
 from parsem.model.boundary import Dirichlet
-from parsem.model.coefficients import Coefficient, describe
-from parsem.model.convection import Convection
+from parsem.model.breaks import jumps_and_kinks
+from parsem.model.coefficients import Coefficient
+from parsem.model.convection import Convection, flow_coefficients
 from parsem.model.grid import with_degree
 from parsem.model.layers import Layer, barrier, find_layers
 from parsem.model.meshes import MESHES, layer_grid
 from parsem.model.operator import altered
 from parsem.model.refinement import off_nodes, size
-from parsem.model.smoothness import jumps_and_kinks
-from parsem.parallel.collective import check_same, together, total, warn
+from parsem.parallel.collective import together, total, warn
 from parsem.parallel.petsc import Scope
 from parsem.parallel.phases import Stopwatch
 from parsem.results.field import Solution
@@ -30,8 +30,8 @@ from parsem.solvers.linear import Solved
 from parsem.solvers.nonsymmetric import Outcome, solve_nonsymmetric
 from parsem.studies import oscillation
 from parsem.studies.methods import check_load, method_grid, method_space
-from parsem.studies.planning import Plan, checked_plan
-from parsem.studies.reporting import report
+from parsem.studies.planning import checked_plan
+from parsem.studies.reporting import Path, report
 from parsem.studies.settings import Settings
 from parsem.studies.vetting import vet
 
@@ -97,9 +97,6 @@ def solve(problem: Convection, f: Coefficient, settings: Settings, recipe: Recip
 def check_task(problem: Convection, f: Coefficient, settings: Settings, recipe: Recipe) -> None:
     """Refuse ranks that disagree, and a choice that the method would ignore. Collective."""
     vet(settings.comm, problem, f)
-    if settings.comm.size > 1:
-        described = [describe(c) for c in problem.coefficients.values()]
-        check_same(settings.comm, "epsilon, b or c", described)
     check_load(settings.method, settings.load)
     if recipe.scheme != "central" and settings.method != "fd":
         raise InputError(f"the {recipe.scheme} scheme is a finite difference; add the method fd")
@@ -110,7 +107,7 @@ def meshed(
 ) -> tuple[Convection, Sequence[Layer], Floats]:
     """The problem on its method's and mesh's grid, its layers and its jumps. No communication."""
     grid = method_grid(problem.grid, method)
-    data = [*problem.coefficients.values(), f]
+    data = [*flow_coefficients(problem).values(), f]
     jumps, kinks = map(np.concatenate, zip(*(jumps_and_kinks(c, grid) for c in data), strict=True))
     breaks = np.union1d(jumps, kinks).tolist()
     is_forced = not (isinstance(f, float) and f == 0)
@@ -125,10 +122,11 @@ def solve_on_grid(
     problem: Convection, f: Coefficient, settings: Settings, recipe: Recipe, watch: Stopwatch
 ) -> tuple[Solution, float]:
     """The solution on the problem's own nodes, and a bound on its relative rounding error."""
+    path = "iterative" if settings.solver == "iterative" else "direct"
     if size(problem.grid) > _WORTH_A_PLAN:
         # The symmetric problem with the same pattern needs about as much memory.
-        varying = next(filter(callable, problem.coefficients.values()), 0.0)
-        checked_plan(altered(problem, potential=varying), None, replace(settings, solver="direct"))
+        varying = next(filter(callable, flow_coefficients(problem).values()), 0.0)
+        checked_plan(altered(problem, potential=varying), None, replace(settings, solver=path))
     space = method_space(problem, settings)
     with Scope() as scope:
         with watch.phase("assembly"):
@@ -145,7 +143,7 @@ def solve_on_grid(
             del system, loads
         outcome: Outcome | None = Outcome(Solved(np.zeros(0), 0.0, "no unknowns", 0), 0.0)
         if space.size:
-            iterative = settings.solver == "iterative"
+            iterative = path == "iterative"
             outcome = solve_nonsymmetric(
                 A, F, settings.prefix, watch, iterative=iterative, may_be_singular=not is_regular
             )
@@ -164,13 +162,11 @@ def solve_on_grid(
     solved = outcome.solved
     with watch.phase("results"):
         coefficients = space.element_vectors(solved.vector[None], lift)[0]
-    path = "iterative" if settings.solver == "iterative" else "direct"
     reason = "asked for" if settings.solver != "auto" else "a 1D matrix is banded"
     details = {"mesh": recipe.mesh, "iterations": solved.iterations}
     variants = {"fd": {"scheme": recipe.scheme}, "hermite": {"load": settings.load}}
     details |= variants.get(settings.method, {})
-    plan = Plan(space.size, 0, settings.comm.size, path, reason, 0, 0, 0, None)
-    record = report(space, settings, watch, plan, solved.summary, (), **details)
+    record = report(space, settings, watch, Path(path, reason), solved.summary, **details)
     solution = Solution(space.block, coefficients, problem, f, solved.residual, record)
     return solution, outcome.rounding
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.errors import InputError, ToleranceError
+from parsem.errors import ToleranceError
 from parsem.model.boundary import Dirichlet
-from parsem.model.checks import finite_number
+from parsem.model.checks import checked_tolerance
 from parsem.model.coefficients import Coefficient
 from parsem.model.convection import Convection
 from parsem.model.grid import Axis, Grid, with_axes
@@ -22,7 +22,7 @@ from parsem.parallel.phases import Stopwatch
 from parsem.results.field import Solution
 from parsem.results.tails import symptoms
 from parsem.studies.convection import Recipe, check_task, meshed, solve_on_grid
-from parsem.studies.methods import method_grid
+from parsem.studies.methods import ORDERS, method_grid
 from parsem.studies.settings import Settings
 
 _ROUNDS = 40
@@ -50,8 +50,7 @@ def solve_to_tolerance(
     problem: Convection, f: Coefficient, tol: float, settings: Settings, recipe: Recipe
 ) -> Solution:
     """Spectral elements find the answer; a method of fixed degree is refined until it agrees."""
-    if not 0 < finite_number(tol, "tol") < 1:
-        raise InputError(f"tol is {tol:g}; give a relative error between 0 and 1, such as 1e-10")
+    tol = checked_tolerance(tol)
     check_task(problem, f, settings, recipe)
     task = _Task(problem, f, Stopwatch(settings.comm))
     recipe = replace(recipe, mesh="geometric") if recipe.mesh == "uniform" else recipe
@@ -116,9 +115,8 @@ def _by_cutting(
 ) -> tuple[Solution, str | None]:
     """Cut all the reference's elements into as many parts as the method's order calls for."""
     grid, (axis,) = reference.grid, reference.grid.axes
-    order = 1 if recipe.scheme != "central" else 2
-    if settings.method == "hermite":
-        order = 3 if settings.load == "simpson" else 4
+    is_crude = recipe.scheme != "central" or settings.load == "simpson"
+    order = ORDERS[settings.method] - is_crude
     parts, most = 2, _MOST_ELEMENTS // len(axis)
     tried: list[tuple[float, Solution]] = []
     while True:

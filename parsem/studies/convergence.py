@@ -16,6 +16,7 @@ from parsem.model.checks import whole_number
 from parsem.model.convection import Convection
 from parsem.model.grid import MAX_DEGREE, Axis, Grid, with_axes
 from parsem.model.operator import altered
+from parsem.model.refinement import cut
 from parsem.results.field import Solution
 from parsem.results.modes import Modes
 from parsem.studies.methods import LOADS, method_grid
@@ -170,11 +171,10 @@ def _raised(axis: Axis) -> Axis:
 
 
 def _halved(axis: Axis) -> Axis:
-    nodes = np.repeat(axis.nodes, 2)[:-1]
-    nodes[1::2] += axis.widths / 2
-    if not np.all(nodes[1:] > nodes[:-1]):
+    halved = cut(axis, 2)
+    if not np.all(halved.widths > 0):
         raise InputError("the thinnest element cannot be halved so often; ask for fewer levels")
-    return Axis(nodes, np.repeat(axis.degrees, 2))
+    return halved
 
 
 def _degree(result: Result) -> int:

@@ -11,10 +11,12 @@ from parsem.model.operator import Operator
 from parsem.parallel.exchange import petsc_ints
 from parsem.parallel.petsc import Comm, Mat, PETSc, Scope, Vec
 from parsem.studies.source import load_vector
+from parsem.studies.vetting import vet
 
 
 def lobatto_matrices(operator: Operator, f: Coefficient, comm: Comm) -> tuple[Mat, Mat, Vec]:
     """Assemble in the Lobatto basis, and put the unknowns in lexicographic order."""
+    vet(comm, operator, f)
     space = build_space(operator, "lobatto", comm)
     forms = operator_forms(operator, space.block)
     with Scope() as scope:

@@ -10,16 +10,19 @@ from parsem.discretisation.space import Space, build_space
 from parsem.discretisation.terms import element_loads
 from parsem.elements.bases import Family
 from parsem.errors import InputError
+from parsem.model.breaks import jumps_and_kinks
 from parsem.model.coefficients import Coefficient
 from parsem.model.convection import values_at
 from parsem.model.grid import Grid, with_degree
 from parsem.model.operator import Operator, altered, is_periodic
-from parsem.model.smoothness import jumps_and_kinks
 from parsem.parallel.collective import together, warn
 from parsem.parallel.petsc import Comm
 from parsem.studies.settings import Settings
 
 LOADS = ("gauss", "simpson")
+# Of the methods of one degree: k in error ∼ hᵏ, for a solution and for an eigenvalue.
+ORDERS = {"p1": 2, "fd": 2, "hermite": 4}
+EIGENVALUE_ORDERS = {"p1": 2, "fd": 2, "hermite": 6}
 _FIXED_DEGREES = {"p1": 1, "fd": 1, "hermite": 3}
 
 
@@ -42,8 +45,9 @@ def method_space(operator: Operator, settings: Settings) -> Space:
         family = "hermite"
     layout = [array.tobytes() for axis in grid.axes for array in (axis.nodes, axis.degrees)]
     key = (family, settings.comm.py2f(), settings.comm.size, settings.comm.rank, *layout)
-    if settings.spaces is not None and key in settings.spaces:
-        return settings.spaces[key]
+    known = (settings.spaces or {}).get(key)
+    if known is not None and known.comm == settings.comm:  # MPI reuses the handles of freed ones
+        return known
     space = build_space(altered(operator, grid=grid), family, settings.comm)
     if settings.spaces is not None:
         settings.spaces[key] = space

@@ -1,7 +1,7 @@
 """Write the record of a computation."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from parsem.discretisation.space import Space
 from parsem.parallel.petsc import has_package
@@ -17,11 +17,18 @@ _NO_MUMPS = (
 )
 
 
+class Path(NamedTuple):
+    """The part of a Plan that the record keeps, for a run that is too small to need one."""
+
+    solver: str
+    reason: str
+
+
 def report(
     space: Space,
     settings: Settings,
     watch: Stopwatch,
-    plan: Plan,
+    plan: Plan | Path,
     summary: str,
     notes: Sequence[str] = (),
     **details: Any,

@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
 from parsem.errors import InputError, SolverError, ToleranceError
 from parsem.model.boundary import Dirichlet, side_name
 from parsem.model.breaks import find_breaks
-from parsem.model.checks import finite_number
+from parsem.model.checks import checked_tolerance
 from parsem.model.coefficients import Coefficient
 from parsem.model.grid import Axis, Grid, with_axes, with_fewer_cells
 from parsem.model.operator import Operator
@@ -39,16 +39,6 @@ _GROWTHS = (12.0, 4.0, 1.6)  # of the unknowns in one round; the later ones wher
 _FIRST_CELLS = 4
 _SMALL = 20_000  # unknowns; rounds below it cost too little to be judged
 _HOPELESS = 1e8  # unknowns
-
-
-def _checked_tolerance(tol: Any) -> float:
-    """A relative error between 0 and 1."""
-    value = finite_number(tol, "the tolerance")
-    if not 0 < value < 1:
-        raise InputError(
-            f"the tolerance is {value:g}; give a relative error between 0 and 1, such as 1e-10"
-        )
-    return value
 
 
 def _has_curves(grid: Grid, coefficients: Sequence[Coefficient]) -> bool:
@@ -104,7 +94,7 @@ class Rounds(Generic[Result]):
     best: Result
 
     def __init__(self, comm: Comm, tol: float) -> None:
-        self.tol, self.obstacle = _checked_tolerance(tol), ""
+        self.tol, self.obstacle = checked_tolerance(tol), ""
         self.watch, self._comm = Stopwatch(comm), comm
         self._has_curves = False
         self._history: list[tuple[float, float]] = []

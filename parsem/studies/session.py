@@ -9,19 +9,22 @@ from parsem.parallel.collective import warn
 from parsem.parallel.failure import no_rank_left_waiting
 from parsem.parallel.options import given, inserted, was_used
 from parsem.parallel.petsc import PETSc, unwrapped
+from parsem.parallel.startup import SOLVER_FLAGS
 from parsem.parallel.threads import single_threaded
 from parsem.solvers.packages import OUT_OF_WORKSPACE
 from parsem.studies.settings import Settings
 
-SOLVER_FLAGS = ("eps_", "st_", "ksp_", "pc_", "mat_", "bv_", "ds_", "mg_", "count_", "interface_")
 _OUT_OF_MEMORY = 55
 # Unsupported, wrong, out of range, incompatible, unknown type, missing factorisation, user input.
 _BAD_OPTIONS = (56, 62, 63, 73, 75, 83, 86, 92, 95)
 
 
 @contextmanager
-def session(settings: Settings) -> Iterator[None]:
-    """The settings' options are in the database inside, and gone afterwards."""
+def session(settings: Settings, *, solves: bool = True) -> Iterator[None]:
+    """The settings' options are in the database inside, and gone afterwards.
+
+    Where the work `solves`, an option that nothing used gives a warning.
+    """
     if not isinstance(settings.options, Mapping):
         raise InputError('options must be a dict, such as {"eps_tol": 1e-12}')
     options: dict[str, str] = {}
@@ -32,7 +35,8 @@ def session(settings: Settings) -> Iterator[None]:
     ):
         options = solver_options(settings)
         yield
-        if unused := [name for name in added if name != "without" and not was_used(name)]:
+        unused = [name for name in added if name != "without" and not was_used(name)]
+        if unused and solves:
             warn(
                 settings.comm, f"no solver used the option {', '.join(unused)}; check the spelling"
             )

@@ -22,21 +22,19 @@ from parsem.results.estimate import source_defects
 from parsem.results.field import Field, Solution
 from parsem.results.tails import symptoms, with_defects
 from parsem.studies import accuracy, source
-from parsem.studies.methods import check_load, method_grid
+from parsem.studies.methods import ORDERS, check_load, method_grid
 from parsem.studies.rounds import Refiner, Rounds, corners_of, hp_refiner
 from parsem.studies.settings import Settings
 
 _SAFETY = 2.0
 _AIM = 0.7  # of the tolerance
 _ROUNDING = 3e-14
-_ORDERS = {"p1": 2, "fd": 2, "hermite": 4}
 
 
 @dataclass(frozen=True, eq=False)
 class _Round:
-    """The answer, the less accurate of the two solves, its norm, and its quadrature's defects."""
+    """The error over its goal, the less accurate of the two solves, its norm, and the defects."""
 
-    answer: Solution
     excess: float
     rough: Solution
     norm: float
@@ -54,10 +52,10 @@ def solution_to_tolerance(
     spectral = replace(settings, method="spectral", load="gauss")
     goal = max(rounds.tol, 3 * _ROUNDING)
 
-    def solve(grid: Grid, stage: Settings, previous: Solution | None = None) -> _Round:
-        rough = rounds.timed(source.solve(altered(operator, grid=grid), f, stage, previous))
+    def solve(grid: Grid, stage: Settings) -> _Round:
+        rough = rounds.timed(source.solve(altered(operator, grid=grid), f, stage))
         richer = altered(operator, grid=enriched(rough.grid))
-        fine = rounds.timed(source.solve(richer, f, spectral, rough if stage is spectral else None))
+        fine = rounds.timed(source.solve(richer, f, spectral))
         with rounds.watch.phase("estimate"):
             norm = fine.l2_error(0.0) or 1.0
             defects = sum(source_defects(fine).values(), np.zeros(len(fine._block)))
@@ -65,7 +63,7 @@ def solution_to_tolerance(
         answer = replace(fine if stage is spectral else rough, error=error + _ROUNDING)
         excess = (error + _ROUNDING) / goal
         rounds.add(answer, excess)
-        return _Round(answer, excess, rough, norm, defects)
+        return _Round(excess, rough, norm, defects)
 
     grid = rounds.first_grid(operator, f)
     # The other methods have one degree, and borrow the spectral method's graded nodes.
@@ -78,8 +76,8 @@ def solution_to_tolerance(
                 with rounds.watch.phase("estimate"):
                     finer = _refiner(last, factor, _AIM * goal)
             else:
-                finer = partial(evenly_cut, grid, factor ** (1 / _ORDERS[stage.method]))
-            last = rounds.next(grid, finer, partial(solve, stage=stage, previous=last.answer))
+                finer = partial(evenly_cut, grid, factor ** (1 / ORDERS[stage.method]))
+            last = rounds.next(grid, finer, partial(solve, stage=stage))
         grid = rounds.best.grid
 
     best = rounds.recorded(rounds.best)

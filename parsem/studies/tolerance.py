@@ -16,7 +16,7 @@ from parsem.results.modes import Modes
 from parsem.results.tails import by_axis, symptoms, with_defects
 from parsem.studies import doubts, eigenproblem
 from parsem.studies.accuracy import is_coarse, reordered
-from parsem.studies.methods import method_grid
+from parsem.studies.methods import EIGENVALUE_ORDERS, method_grid
 from parsem.studies.rounds import Refiner, Rounds, corners_of, hp_refiner
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
@@ -24,7 +24,6 @@ from parsem.studies.wanted import Wanted
 _AIM = 0.7  # of the tolerance, for the methods of one degree
 _NEAR_ZERO = 0.01  # of the spread
 _WAVE_DEGREE = 22  # gives ten digits with four unknowns to half a wave
-_ORDERS = {"p1": 2, "fd": 2, "hermite": 6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +132,7 @@ def _judged(modes: Modes, tol: float, method: str) -> _Round:
 def _refiner(last: _Round, method: str) -> Refiner:
     modes, found = last.modes, last.found
     if method != "spectral":
-        parts = (last.excess / _AIM) ** (1 / _ORDERS[method])
+        parts = (last.excess / _AIM) ** (1 / EIGENVALUE_ORDERS[method])
         return partial(evenly_cut, modes.grid, parts)
     block = modes._block
     if last.steepest:

@@ -1,5 +1,6 @@
 """Before solving: do all ranks hold the same problem, and does it mean what it seems to?"""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ def vet(comm: Comm, operator: Operator, question: Any = None) -> None:
     if comm.size > 1:
         axes = operator.grid.axes
         check_same(comm, "the grid", *(a.nodes for a in axes), *(a.degrees for a in axes))
-        for name in ("potential", "diffusion", "weight", "domain"):
-            check_same(comm, f"the {name}", _comparable(getattr(operator, name)))
+        for field in fields(operator):
+            if field.name not in ("grid", "boundary"):
+                value = _comparable(getattr(operator, field.name))
+                check_same(comm, f"the argument {field.name}", value)
         walls = [
             (type(wall).__name__, *map(_comparable, vars(wall).values()))
             for wall in operator.boundary.values()
