@@ -19,7 +19,6 @@ from parsem.solvers.guide import Guide, candidates
 from parsem.solvers.krylov import PRECONDITIONED, check_converged, eigenvectors, new_eps
 from parsem.solvers.levels import Level
 from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
-from parsem.solvers.split import is_split
 
 TOLERANCE = 1e-7  # an eigenvalue's error goes with its square
 _START_TOLERANCE = 1e-4
@@ -123,7 +122,7 @@ def _set_up(
     scope: Scope, eps: Any, pencil: Pencil, count: int, block: int, tolerance: float, height: float
 ) -> None:
     """Set the sizes and the test of convergence, and then let the user's options in."""
-    defaults: dict[str, Any] = {"bv_matmult": "vecs"} if is_split(pencil) else {}
+    defaults: dict[str, Any] = {"bv_matmult": "vecs"}  # as fast, with no further block of vectors
     if eps.getType() == "lobpcg":
         if pencil.space.size < 5 * block:
             raise InputError(
@@ -156,7 +155,9 @@ def _solved(eps: Any, pencil: Pencil, wanted: int, done: int, count: int) -> Flo
 
     eps.setMonitor(monitor)
     with pencil.watch.phase("solve"):
+        pencil.trim_heap()
         eps.solve()
+        pencil.trim_heap()
         check_converged(eps, wanted)
         return eigenvectors(eps, pencil, wanted)
 

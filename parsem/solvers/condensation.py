@@ -39,7 +39,7 @@ class Condensation:
 
     def factorise(self, matrix: Mat, *, keep: bool = True) -> None:
         """Find `negative` and `growth`, and with `keep` prepare for solves."""
-        self._scope.close()
+        self.release()
         space, forms = self._pencil.space, self._pencil.forms
         diagonal = space.lines[0].family == "diagonal" and not forms.vary_inside_elements
         with together(space.comm):
@@ -67,6 +67,10 @@ class Condensation:
             self.growth = max(self.growth, self._interface.growth)
             more = self._interface.negative
             self.negative = None if more is None else self.negative + more
+
+    def release(self) -> None:
+        """Free the factors. Collective."""
+        self._scope.close()
 
     def apply(self, _pc: Any, rhs: Vec, solution: Vec) -> None:
         """Called by PETSc: solution = matrix⁻¹ rhs."""

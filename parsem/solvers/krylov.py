@@ -115,7 +115,6 @@ def search(
         _transform(scope, eps, way, pencil, shift, interior)
         if target is not None:
             eps.setTarget(target)
-            eps.getST().setShift(shift)
             eps.setTolerances(max_it=_RESTARTS_OFF_TARGET)
         eps.setPurify(_is_very_stiff(pencil))
         eps.setFromOptions()
@@ -127,6 +126,9 @@ def search(
         if known:
             eps.setDeflationSpace([scope.own(wrap(pencil.comm, v)) for v in known.vectors])
         with watch.phase("factorisation"):
+            if way.inner.condenses:  # before the basis takes its memory
+                eps.getST().setUp()
+                pencil.trim_heap()
             eps.setUp()
         may_object = may_object and way.st_type == "sinvert" and way.inner.is_factorisation
         if may_object and shift > pencil.bottom:
@@ -141,6 +143,8 @@ def search(
         if ritz_values:
             raise BadShift(ritz_values[0])
         check_converged(eps, count)
+        if way.inner.condenses and not eps.getPurify():
+            eps.getST().getKSP().getPC().getPythonContext().release()
         vectors = eigenvectors(eps, pencil, min(eps.getConverged(), count + 2))
     with watch.phase("solve"):
         return measured(pencil, vectors)
@@ -191,6 +195,7 @@ def _transform(
     st.setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
     if way.inverts or interior:
         eps.setTarget(shift)
+        st.setShift(shift)
         eps.setWhichEigenpairs(which.TARGET_MAGNITUDE)
     else:
         eps.setWhichEigenpairs(which.SMALLEST_REAL)

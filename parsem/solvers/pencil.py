@@ -1,5 +1,6 @@
 """The matrices of AU = λBU, scaled so that Euclidean norms and pivot thresholds mean something."""
 
+import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from parsem.parallel.petsc import Comm, Mat, PETSc, Scope
 from parsem.parallel.phases import Stopwatch
 
 EPSILON = float(np.finfo(float).eps)
+_TRIM_FROM = 30_000  # unknowns on a rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,13 @@ class Pencil:
     def bottom(self) -> float:
         """An energy safely below the spectrum."""
         return self.forms.bottom
+
+    def trim_heap(self) -> None:
+        """Return freed pages before a large allocation. glibc would keep them, beside the new."""
+        if self.space.owned > _TRIM_FROM and (
+            trim := getattr(ctypes.CDLL(None), "malloc_trim", None)
+        ):
+            trim(0)
 
     def shifted(self, shift: float) -> Mat:
         """A − shift·B, with the pattern of A. The caller destroys it."""

@@ -70,14 +70,9 @@ def split_pencil(scope: Scope, space: Space, forms: Forms, prefix: str, watch: S
     return replace(pencil, forms=forms, A=matrices[0], B=matrices[1])
 
 
-def is_split(pencil: Pencil) -> bool:
-    """Whether some of the operator is applied without a matrix."""
-    return bool(pencil.A.getType() == "python")
-
-
 def shifted_pair(scope: Scope, pencil: Pencil, shift: float) -> tuple[Mat, Mat]:
     """A − shift·B, and its assembled part, which may be the same object."""
-    if not is_split(pencil):
+    if pencil.A.getType() != "python":
         matrix = scope.own(pencil.shifted(shift)) if shift else pencil.A
         return matrix, matrix
     A = pencil.A.getPythonContext()
