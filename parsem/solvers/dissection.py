@@ -169,12 +169,17 @@ def dissect(space: Space, row_starts: Ints, columns: Ints, diagonal_leaves: bool
         row_targets = np.repeat((slot_of[rows] - first_slot[group[0]]) * (e + b - omitted), lengths)
         ahead = np.flatnonzero(ranks >= first_pivot[fronts])
         places = np.maximum(place_in(fronts[ahead], ranks[ahead]) - omitted, 0)
-        own = entries[ahead], row_targets[ahead] + places
+        own = _compact(entries[ahead]), _compact(row_targets[ahead] + places)
 
         stored = slice(*batch_starts[index : index + 2].tolist())
         going = destinations(border, real & (e > 0))
         batches.append(Fronts(e, slots, pivots[group], *own, stored, going, is_leaves, is_diagonal))
     return Dissection(batches, slot_of, length)
+
+
+def _compact(indices: Ints) -> Ints:
+    """Halve a long array of indices. A short one is faster as it is."""
+    return indices.astype(np.int32) if len(indices) > 100_000 and indices.max() < 2**31 else indices
 
 
 def _element_codes(space: Space) -> Ints:

@@ -143,6 +143,6 @@ def measured(pencil: Pencil, vectors: Floats) -> Pairs:
             Au.axpy(-value, Bu)
             height = max(value - pencil.bottom, pencil.forms.unit)
             measures[:, k] = value, Au.norm() / np.sqrt(mass * height), EPSILON * size / mass
-            vector /= np.sqrt(mass)
+            vectors[k] /= np.sqrt(mass)
     pairs = Pairs(measures[0], vectors, measures[1], measures[2])
     return pairs.take(np.argsort(pairs.values, kind="stable"))
