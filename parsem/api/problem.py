@@ -167,4 +167,4 @@ class Problem(Operator):
             is_source = count is None and target is None and interval is None
             part = None if is_source else wanted(count, target, interval, prefix)
             ranks = whole_number(settings.comm.size if ranks is None else ranks, "ranks")
-            return planning._plan(self, part, settings, ranks, must_look=True)
+            return planning.plan(self, part, settings, ranks, must_look=True)

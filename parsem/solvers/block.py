@@ -50,8 +50,7 @@ def _coarse_modes(levels: Sequence[Level], count: int) -> Pairs:
     with pencil.watch.phase("shift", whole=True):
         if pencil.space.size > START_FACTORISED_UP_TO[len(pencil.space.lines)]:
             return lowest(levels, count, _START_TOLERANCE)[0]
-        with inserted({"eps_tol": _START_TOLERANCE}, pencil.prefix):
-            return spectrum.lowest(pencil, count, verify=True).pairs
+        return spectrum.lowest(pencil, count, verify=True, tolerance=_START_TOLERANCE).pairs
 
 
 def _guided(levels: Sequence[Level], count: int, tolerance: float) -> tuple[Floats, int, str]:

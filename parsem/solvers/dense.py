@@ -14,7 +14,9 @@ _ALWAYS, _AT_MOST = 48, 1500
 def suits(pencil: Pencil, count: int) -> bool:
     """Whether to solve densely. Any solver option of the user's asks for SLEPc."""
     size = pencil.space.size
-    return size <= max(_ALWAYS, min(3 * count, _AT_MOST)) and not is_steered(pencil.prefix)
+    return size <= max(_ALWAYS, min(3 * count, _AT_MOST)) and not is_steered(
+        pencil.prefix, or_watched=True
+    )
 
 
 def all_pairs(pencil: Pencil) -> tuple[Floats, Floats]:

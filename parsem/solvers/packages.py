@@ -23,16 +23,23 @@ NATIVE_CHOLESKY = {
     "pc_factor_shift_type": "none",
     "pc_factor_zeropivot": 0.0,
 }
-_SOLVER_PREFIXES = ("", "st_", "count_", "interface_", "mg_coarse_", "st_mg_coarse_")
+_SOLVER_PREFIXES = [
+    level + solver
+    for level in ("", "pilot_")
+    for solver in ("", "st_", "count_", "interface_", "mg_coarse_", "st_mg_coarse_")
+]
 OUT_OF_WORKSPACE = re.compile(r"INFOG\(1\) ?= ?-(8|9|11|12|14|15|17|20)\b")
 _Result = TypeVar("_Result")
 
 
-def is_steered(prefix: str) -> bool:
+def is_steered(prefix: str, *, or_watched: bool = False) -> bool:
     """Whether the user has said how to find eigenvalues, and not only which."""
     which = ("eps_nev", "eps_target", "eps_interval", "eps_all", "eps_smallest", "eps_largest")
     return any(
-        name.startswith(("eps_", "st_")) and not name.startswith(which) for name in given(prefix)
+        name.startswith(("eps_", "st_"))
+        and not name.startswith(which)
+        and (or_watched or not re.search("monitor|view|reason|eps_error", name))
+        for name in given(prefix)
     )
 
 

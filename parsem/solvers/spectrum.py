@@ -24,13 +24,19 @@ _SAFE_GROWTH = 1e6
 _DENSE = "LAPACK, shift-invert, for the whole spectrum"
 
 
-def lowest(pencil: Pencil, count: int, verify: bool, bounds: Floats | None = None) -> Found:
+def lowest(
+    pencil: Pencil,
+    count: int,
+    verify: bool,
+    bounds: Floats | None = None,
+    tolerance: float = TOLERANCE,
+) -> Found:
     """The lowest pairs. `bounds` are upper bounds of the first few eigenvalues, if at hand."""
 
     def from_one_shift() -> Found | None:
         way = route(pencil, interior=False)
         first = _from_among(pencil, count, bounds, verify)
-        pairs, shift = first or lowest_unverified(pencil, count, bounds)
+        pairs, shift = first or lowest_unverified(pencil, count, bounds, tolerance)
         if _is_out_of_reach(pencil, pairs.values[:count], shift):
             return None
         if verify and way.inner.is_factorisation:
@@ -89,10 +95,14 @@ def nearest(pencil: Pencil, count: int, target: float, verify: bool) -> Found:
     return found
 
 
-def within(pencil: Pencil, low: float, high: float) -> Found:
-    """All pairs in a closed interval. An eigenvalue within rounding of an end is inside."""
+def within(pencil: Pencil, low: float, high: float, admit: Callable[[int], Any]) -> Found:
+    """All pairs in a closed interval. An eigenvalue within rounding of an end is inside.
+
+    `admit` hears how many there are before any is computed, and may refuse.
+    """
     ends = np.array([max(low, pencil.bottom), at_most_top(pencil, high, pencil.space.size // 2)])
     window = _just_wider(pencil, ends)
+    admit(len(window))
     pairs, summary = _all_in(pencil, window)
     slack = EQUAL * scales(pencil, ends) + 10 * pairs.noise.max(initial=0)
     chosen = between(pairs, *(ends + slack * [-1, 1]))

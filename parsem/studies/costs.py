@@ -29,9 +29,14 @@ class Cost:
     longest: float
 
 
-def direct(operator: Operator, grid: Grid, size: Sizes, count: int, ranks: int) -> Cost:
-    """For `count` modes by shift-invert, or for a source problem if it is 0."""
-    if grid.dim == 1:
+def direct(
+    operator: Operator, grid: Grid, size: Sizes, count: int, ranks: int, *, fills: bool = True
+) -> Cost:
+    """For `count` modes by shift-invert, or for a source problem if it is 0.
+
+    A preconditioner of the user's that is no factorisation has no fill.
+    """
+    if grid.dim == 1 or not fills:
         kept, passing, flops = 2 * _ENTRY * size.nonzeros, 40 * size.unknowns * (ranks > 1), 0.0
     else:
         fronts = fill(operator, grid, ranks, size.samples > 0)

@@ -1,5 +1,6 @@
 """Solve −∇·(a∇u) + Vu = λwu on one grid."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,8 +43,8 @@ def eigenmodes(
     space = method_space(operator, settings)
     if wanted.interval is None and wanted.count > space.size:
         raise InputError(
-            f"{wanted.count} eigenvalues are asked for, but the grid has only {space.size} "
-            "unknowns; ask for fewer, or raise the cells or the degree"
+            f"more eigenvalues are asked for ({wanted.count}) than the grid has unknowns "
+            f"({space.size}); ask for fewer, or raise the cells or the degree"
         )
     forms = method_forms(operator, space, settings.method)
     with Scope() as scope:
@@ -103,7 +104,10 @@ def _find(
     operator: Operator, pencil: Pencil, wanted: Wanted, settings: Settings, bounds: Floats | None
 ) -> spectrum.Found:
     if wanted.interval is not None:
-        return spectrum.within(pencil, *wanted.interval)
+        direct = replace(settings, solver="direct")
+        return spectrum.within(
+            pencil, *wanted.interval, lambda count: checked_plan(operator, Wanted(count), direct)
+        )
     if wanted.target is not None:
         return spectrum.nearest(pencil, wanted.count, wanted.target, settings.verify)
     if bounds is None:
@@ -127,7 +131,7 @@ def _notes(found: spectrum.Found) -> list[str]:
     notes = []
     if found.left_out:
         notes.append(
-            f"a cluster of equal eigenvalues is cut: {found.left_out} more belong to it; "
+            f"a cluster of equal eigenvalues is cut: it has {found.left_out} more; "
             f"ask for {len(found.pairs) + found.left_out} to have them all"
         )
     if found.recovered:

@@ -12,7 +12,7 @@ from parsem.solvers import block, inertia
 from parsem.solvers.guide import candidates
 from parsem.solvers.levels import Level, can_factorise, hierarchy
 from parsem.solvers.pencil import Pairs, Pencil
-from parsem.solvers.spectrum import Found
+from parsem.solvers.selection import Found, closest
 from parsem.studies.planning import checked_plan
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
@@ -41,8 +41,7 @@ def find_iteratively(
             )
         elif target is not None:
             pairs, summary = _beyond(operator, levels, settings, target, count)
-            distances = abs(pairs.values - target) * np.where(pairs.values < target, 1 - _EQUAL, 1)
-            chosen = np.argsort(distances, kind="stable")[:count].min() + np.arange(count)
+            chosen = closest(pairs.values, count, target)
         else:
             pairs, summary = block.lowest(levels, count)
             return Found(pairs, None, False, summary)

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.errors import InputError
-from parsem.model.checks import whole_number
 from parsem.model.operator import Operator
 from parsem.parallel.collective import together
 from parsem.parallel.memory import MIB, available_per_rank
 from parsem.parallel.options import given
 from parsem.parallel.petsc import PETSc
-from parsem.solvers.direct import user_chose_preconditioner
+from parsem.solvers.direct import FACTORISATIONS, user_chose_preconditioner
 from parsem.solvers.guide import candidates
 from parsem.solvers.krylov import PRECONDITIONED
 from parsem.studies import costs
@@ -50,24 +49,17 @@ class Plan:
     refusal: str | None
 
 
-def plan(operator: Operator, count: int | None, settings: Settings, ranks: int | None) -> Plan:
-    """Estimate a run for `count` modes, or for a source problem. Collective."""
-    wanted = None if count is None else Wanted(whole_number(count, "the number of eigenvalues"))
-    ranks = settings.comm.size if ranks is None else whole_number(ranks, "the number of ranks")
-    return _plan(operator, wanted, settings, ranks, must_look=True)
-
-
 def checked_plan(
     operator: Operator, wanted: Wanted | None, settings: Settings, *, indefinite: bool = False
 ) -> Plan:
     """The plan for this run; one that cannot be carried out is refused. Collective."""
-    result = _plan(operator, wanted, settings, settings.comm.size, indefinite=indefinite)
+    result = plan(operator, wanted, settings, settings.comm.size, indefinite=indefinite)
     if result.refusal:
         raise InputError(result.refusal)
     return result
 
 
-def _plan(
+def plan(
     operator: Operator,
     wanted: Wanted | None,
     settings: Settings,
@@ -76,6 +68,10 @@ def _plan(
     must_look: bool = False,
     indefinite: bool = False,
 ) -> Plan:
+    """Estimate a run for some modes, or for a source problem. Collective.
+
+    Unless it `must_look`, a small problem is spared the search for memory limits.
+    """
     comm, grid = settings.comm, method_grid(operator.grid, settings.method)
     with together(comm):
         varying = [
@@ -84,7 +80,10 @@ def _plan(
         ]
     size = sizes(operator, grid, varying, 2 if settings.method == "hermite" else 1)
     count = 0 if wanted is None else min(wanted.count, max(int(size.unknowns), 1))
-    paths = {"direct": costs.direct(operator, grid, size, count, ranks)}
+    kind = given(settings.prefix + "st_" * bool(count)).get("pc_type", "cholesky")
+    paths = {
+        "direct": costs.direct(operator, grid, size, count, ranks, fills=kind in FACTORISATIONS)
+    }
     forced = _forced(settings, size, count)
     is_small = paths["direct"].memory < _SURELY_FITS and not must_look
     available = math.inf if is_small else available_per_rank(comm) * comm.size
@@ -95,7 +94,10 @@ def _plan(
     solver, reason = forced or _automatic(paths, grid.dim, wanted, room, indefinite)
     cost = paths[solver]
     memory = cost.memory + ranks * _PROCESS
-    refusal = _overflow(size, cost, ranks) or _shortage(paths, solver, available, memory)
+    refusals = [_shortage(paths, solver, available, memory), _overflow(size, cost, ranks)]
+    if size.unknowns > np.iinfo(PETSc.IntType).max:  # no number of machines would help
+        refusals.reverse()
+    refusal = refusals[0] or refusals[1]
     return Plan(
         round(size.unknowns),
         round(cost.nonzeros),

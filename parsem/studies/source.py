@@ -29,9 +29,7 @@ from parsem.studies.settings import Settings
 from parsem.studies.vetting import vet
 
 
-def solve(
-    operator: Operator, f: Coefficient, settings: Settings, previous: Solution | None = None
-) -> Solution:
+def solve(operator: Operator, f: Coefficient, settings: Settings) -> Solution:
     """The solution, or an InputError if the problem is singular."""
     watch = Stopwatch(settings.comm)
     vet(settings.comm, operator, f)
