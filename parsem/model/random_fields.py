@@ -21,6 +21,8 @@ from parsem.model.checks import is_finite_real
 from parsem.model.formula import number, split_list
 from parsem.model.formula_parser import quoted
 
+SEED_STEP = 10**12  # between the coefficients that one -seed gives, so that each has its own stream
+
 
 class RandomField(ABC):
     """Independent, identically distributed cell values. `str` gives the command-line spelling."""
