@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import command_line
 import parsem
 import transfer
 from parsem import ensemble
@@ -42,13 +44,17 @@ def test_samples_and_statistics_agree_with_transfer_matrices():
         assert_allclose(np.array(measured)[:, k, :, 0], ground, rtol=1e-6)
         assert_allclose(found.mean_eigenvalues[k], values.mean(axis=0), rtol=1e-10)
         interval = stats.t.interval(0.95, 11, values.mean(axis=0), stats.sem(values))
-        assert_allclose(found.mean_intervals[k].T, interval, rtol=1e-9)
+        assert_allclose(found.mean_eigenvalues_interval[k].T, interval, rtol=1e-9)
         at_walls = stats.binomtest(int(np.sum(ground[3] > 0.5)), 12)
         assert_allclose(found.boundary_probability[k], at_walls.k / 12)
-        assert_allclose(found.boundary_interval[k], at_walls.proportion_ci(method="wilson"))
+        assert_allclose(
+            found.boundary_probability_interval[k], at_walls.proportion_ci(method="wilson")
+        )
         counts = np.histogram(values, edges[k])[0]
         assert_allclose(density[k] * np.diff(edges[k]), counts / 12)
         assert_allclose(found.complete_below[k], values[:, 1].min())
+    assert "<th>h0 = 50</th>" in found._repr_html_()
+    assert f"<td>{values[:, 1].mean():.6g} ± " in found._repr_html_()
     assert found.boundary_probability[0] > found.boundary_probability[1]
 
 
@@ -121,18 +127,9 @@ def test_a_sample_does_not_depend_on_those_before_it(domain):
 
 
 def test_every_row_is_what_eig2d_gives_with_its_seed(tmp_path, capsys):
-    flags = [
-        "-cells",
-        "4,3",
-        "-degree",
-        "4",
-        "-potential",
-        "normal:2*W,W",
-        "-weight",
-        "uniform:1,2",
-        "-eps_nev",
-        "2",
-    ]
+    flags = shlex.split(
+        "-cells 4,3 -degree 4 -potential normal:2*W,W -weight uniform:1,2 -eps_nev 2"
+    )
     path = tmp_path / "runs.csv"
     study = ["-set", "W=30,100", "-samples", "2", "-seed", "7", "-output", str(path)]
     assert run(["ensemble", *flags, *study, "-json", "-", "-plot", str(tmp_path / "p.png")]) == 0
@@ -145,7 +142,10 @@ def test_every_row_is_what_eig2d_gives_with_its_seed(tmp_path, capsys):
             run(["eig2d", *flags, "-seed", row["seed"], "-set", f"W={row['W']}", "-json", "-"]) == 0
         )
         assert_allclose(json.loads(capsys.readouterr().out)["eigenvalues"], stored, rtol=1e-13)
-    assert_allclose(report["mean_eigenvalues"], (values[:2] + values[2:]) / 2)
+    means = [entry["mean_eigenvalues"] for entry in report["by_value"]]
+    assert_allclose(means, (values[:2] + values[2:]) / 2)
+    assert [entry["value"] for entry in report["by_value"]] == [30, 100]
+    assert report["mean_eigenvalues"] == means[0]
     assert report["sweep"] == {"W": [30, 100]} and (tmp_path / "p.png").exists()
 
 
@@ -163,20 +163,20 @@ def test_failed_samples_are_recorded_and_counted(tmp_path, capsys):
     assert_allclose(report["mean_eigenvalues"], [np.mean(good)])
 
 
+@pytest.mark.parametrize("random", ["-diffusion uniform:1,2", "-weight uniform:1,2"])
+def test_the_seed_column_is_the_flag_without_a_random_potential_too(random, tmp_path):
+    flags, path = f"-cells 3 -eps_nev 1 {random}", tmp_path / "runs.csv"
+    command_line.solved(f"ensemble -dim 1 {flags} -seed 4 -samples 2 -output {path}")
+    *_, row = csv.DictReader(path.read_text().splitlines())
+    again = command_line.report(f"eig1d {flags} -seed 5")
+    assert row["seed"] == "5"
+    assert_allclose(again["eigenvalues"], [float(row["eigenvalue_1"])], rtol=1e-13)
+
+
 def test_a_run_in_which_all_samples_fail_is_a_failure_and_the_next_tries_again(tmp_path, capsys):
-    flags = [
-        "ensemble",
-        "-cells",
-        "6",
-        "-degree",
-        "4",
-        "-potential",
-        "uniform:0,900",
-        "-eps_nev",
-        "4",
-        "-samples",
-        "2",
-    ]
+    flags = shlex.split(
+        "ensemble -cells 6 -degree 4 -potential uniform:0,900 -eps_nev 4 -samples 2"
+    )
     flags += ["-output", str(tmp_path / "runs.csv")]
     assert run([*flags, "-eps_max_it", "1", "-eps_ncv", "5"]) == 1
     assert "every sample failed" in capsys.readouterr().err

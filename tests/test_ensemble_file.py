@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 import shutil
 import sys
 import time
@@ -38,19 +39,9 @@ def path(tmp_path):
 
 def test_killed_twice_it_ends_with_the_same_rows_on_other_ranks(tmp_path, cli):
     path = tmp_path / "runs.csv"
-    flags = [
-        "-dim",
-        "1",
-        "-cells",
-        "4",
-        "-degree",
-        "6",
-        "-potential",
-        "uniform:0,300",
-        "-eps_nev",
-        "2",
-        "-no_estimate",
-    ]
+    flags = shlex.split(
+        "-dim 1 -cells 4 -degree 6 -potential uniform:0,300 -eps_nev 2 -no_estimate"
+    )
     flags += ["-output", path]
     script = [sys.executable, launch.ROOT / "scripts" / "ensemble.py", *flags, "-samples", 100_000]
     for launcher, lines in ((launch.mpiexec(2), 5), ([], 5)):

@@ -1,6 +1,7 @@
 """The landscape: its wells, its bound on the modes, and its conditions."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -83,8 +84,8 @@ def test_1d_agrees_with_transfer_matrices(h0):
         ratio = np.max(sizes / u(x)) / (value * sizes.max())
         masses = np.histogram(x, valleys, weights=sizes**2)[0][order]
         assert_allclose(found.bound_ratios[k], ratio, rtol=1e-5)
-        assert found.wells[k] == masses.argmax()
-        assert_allclose(found.shares[k], masses.max() / masses.sum(), atol=1e-3)
+        assert found.mode_wells[k] == masses.argmax()
+        assert_allclose(found.well_shares[k], masses.max() / masses.sum(), atol=1e-3)
         error = 1.25 / u(tops[masses.argmax()]) / value - 1
         assert_allclose(found.prediction_errors[k], error, atol=1e-8)
     counts = [np.sqrt(np.maximum(E - 1 / u(x), 0)).mean() / np.pi for E in values]
@@ -96,6 +97,10 @@ def test_the_empty_square_has_one_well():
     assert_allclose(found.positions, [[0.5, 0.5]], atol=1e-6)
     assert_allclose(found.depths, [1 / 0.0736713532815], rtol=1e-8)
     assert found.modes is None and found.bound_ratio is None
+    assert "<td>0.5, 0.5</td><td>13.57379" in found._repr_html_()
+    assert parsem.plot(found).axes[1].get_title() == "Landscape and wells"
+    with pytest.raises(parsem.InputError, match="has one picture"):
+        parsem.plot(found, box=(0, 1))
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -128,7 +133,7 @@ def test_wells_and_regions_cross_periodic_sides():
     assert_allclose((corner.positions + [0.5, 0.4]) % 1, middle.positions, atol=1e-6)
     assert_allclose(corner.volumes, middle.volumes, atol=1e-9)
     assert_allclose(corner.bound_ratios, middle.bound_ratios, rtol=1e-6)
-    assert corner.wells.tolist() == middle.wells.tolist()
+    assert corner.mode_wells.tolist() == middle.mode_wells.tolist()
 
 
 def test_a_negative_potential_is_named_and_its_shift_restores_the_theory():
@@ -201,19 +206,7 @@ def test_the_command_reports_draws_and_saves(dim, tmp_path, monkeypatch, capsys)
 
 
 def test_the_command_draws_a_landscape_without_wells(tmp_path, capsys):
-    flags = [
-        "landscape",
-        "-cells",
-        "2",
-        "-degree",
-        "3",
-        "-potential",
-        "-40",
-        "-eps_nev",
-        "1",
-        "-json",
-        "-",
-    ]
+    flags = shlex.split("landscape -cells 2 -degree 3 -potential -40 -eps_nev 1 -json -")
     assert run([*flags, "-plot", str(tmp_path / "p.png")]) == 0
     out, err = capsys.readouterr()
     report = json.loads(out)

@@ -1,10 +1,12 @@
 """Pictures show the right values in the right places, in each format and on any ranks."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from PIL import Image
 
 import parsem
@@ -72,6 +74,15 @@ def test_slices_pass_through_the_peak():
     x, z, values, _ = panels["$y = 0.5$"]
     expected = np.sin(2 * np.pi * x / 3) * np.sin(np.pi * z / 0.8)
     np.testing.assert_allclose(values, expected, atol=2e-3)
+
+
+def test_a_label_keeps_its_zeros_and_a_peak_at_the_origin_is_cut_there():
+    modes = parsem.Problem(parsem.Grid((-4.01, 4), 2, 6, dim=3), "r^2").eigenmodes(1)
+    figure = parsem.plot(replace(modes, values=np.array([3.0001]), errors=np.array([1e-4])))
+    assert set(maps(figure)) == {"$x = 0$", "$y = 0$", "$z = 0$"}
+    assert r"$\lambda_{1} = 3.0001$" in [text.get_text() for text in figure.findobj(Text)]
+    figure = parsem.plot(replace(modes, values=np.array([3.0001]), errors=np.array([1e-2])))
+    assert r"$\lambda_{1} = 3.00$" in [text.get_text() for text in figure.findobj(Text)]
 
 
 def test_layer_of_width_1e_8_gets_a_close_up():

@@ -230,7 +230,7 @@ def test_samples_in_1d():
     np.savetxt("rows.txt", (x, x**3))
     np.savetxt("values.txt", even**3)
     for name in ("columns.csv", "rows.txt", "values.txt"):
-        assert read_samples(name, dim=1).over([(0, 1)])(0.3) == pytest.approx(0.027)
+        assert read_samples(name, dim=1)._over([(0, 1)])(0.3) == pytest.approx(0.027)
 
 
 def test_header_says_which_column_is_which():

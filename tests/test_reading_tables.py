@@ -99,6 +99,7 @@ def test_settled_by_the_rest_of_the_table(text, dim, values):
         ("index;V\n0;0,5\n1;7", 1, [[0.5], [7]], "column 1 numbers the rows"),
         ("0\n0.7\n0.2", 1, [[0], [0.7], [0.2]], "like a header"),
         ("0,1,2,3,4\n1,0,0,1,1", 2, [[0, 1, 2, 3, 4], [1, 0, 0, 1, 1]], "like a header"),
+        ("3\n1,25\n2,5", 1, [[3], [1.25], [2.5]], "line 2 is '1,25', read as one number"),
         ("3,5\n1,25\n2,5", 1, [[3.5], [1.25], [2.5]], "decimal comma"),
         ("x,V,Remarks\n0,1.5,checked\n1,2.5,\n2,3,ok", 1, [[0, 1.5], [1, 2.5], [2, 3]], "Remarks"),
         ("site;V\nleft;1,5\nright;2,5", 1, [[1.5], [2.5]], "words under 'site'"),
@@ -163,6 +164,25 @@ def test_refusal(text, message):
 def test_one_column_or_two_is_not_guessed():
     with pytest.raises(InputError, match="decimal comma, or x and a value"):
         read("1,5\n2,7\n3,1", dim=1)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5\n2\n3,7",
+        "1\n2,5\n3,7",
+        "x,V\n1,5\n1\n3,7",
+        "1,5\n2,\n3,7",
+        "1;\n2;\n3;7,5",
+        '"1",""\n"2","5"\n"3",""',
+        "1\t2\t\n3\t4\t\n5\t6\t7",
+        "1;2;;\n3;4;;\n5;6;7;",
+    ],
+)
+def test_a_last_column_with_gaps_is_refused(text, dim):
+    with pytest.raises(InputError, match="empty|lacks|same length"):
+        read(text, dim)
 
 
 def test_blocks():

@@ -26,11 +26,9 @@ ON_EIGHT = """
 import json, sys, tracemalloc
 sys.path.insert(0, sys.argv[1])
 import numpy as np, parsem
-from mpi4py import MPI
 from parsem.output import streams
 from parsem.parallel.petsc import MPI
 from saved_cases import CASES, probed
-from vtk_probe import probe
 
 found = {}
 for name in CASES:
@@ -54,10 +52,8 @@ ON_THREE = """
 import json, sys
 sys.path.insert(0, sys.argv[1])
 import parsem
-from mpi4py import MPI
 from parsem.parallel.petsc import MPI
 from saved_cases import CASES, probed
-from vtk_probe import probe
 
 world = MPI.COMM_WORLD
 found = {name: probed(parsem.load(f"{name}_8.h5")) for name in CASES}

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from parsem.output.digits import significant
 from parsem.output.record import as_json
+from parsem.output.table import as_text
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,31 @@ def test_the_last_digit_is_the_last_that_the_error_leaves(mantissa, exponent, ac
 def test_points_are_aligned_and_a_zero_beside_large_values_is_zero():
     assert significant([-1.5, 120.25], [0.05, 0.005]) == [" -1.5 ", "120.25"]
     assert significant([1234.0, 1e18], None)[0].strip() == "0"
+
+
+PROBLEM = {
+    "equation": "E",
+    "dim": 2,
+    "box": [[0, 2], [0, 2]],
+    "coefficients": {"potential": "4 × 6 cell values", "diffusion": "2.5", "weight": "1"},
+    "boundary": {"xmin": {"kind": "dirichlet"}},
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "has_rows"), [("V.CSV", True), ("v.png", False), ("a.h5:V", False)]
+)
+def test_the_header_says_how_a_table_lies(path, has_rows):
+    lines = as_text({"problem": PROBLEM | {"files": {"potential": path}}}).splitlines()
+    assert lines[1].strip() == f"V = {path}: 4 × 6 cell values" + "; a row is one x" * has_rows
+    assert lines[2].strip() == "a = 2.5, w = 1"
+
+
+def test_rounding_at_the_node_of_a_mode_is_shown_as_zero():
+    record = {"problem": PROBLEM, "eigenvalues": [1, 2], "probe_points": [[1, 1]]}
+    for values, shown in (([0.25, 2e-12], "0.2500000000"), ([-1e-17, 2e-12], "0.0000000000")):
+        lines = as_text(record | {"probes": [values]}).splitlines()
+        assert [line.split()[1] for line in lines[-2:]] == [shown, "0.0000000000"]
 
 
 def test_json_is_exact_and_strict():

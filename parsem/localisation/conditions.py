@@ -9,10 +9,11 @@ import numpy as np
 from parsem.api.problem import Problem
 from parsem.arrays import Floats
 from parsem.localisation.pixels import Pixels
+from parsem.localisation.variants import variant
 from parsem.model.boundary import CUT, Dirichlet, Periodic, Robin
 from parsem.model.coefficients import Coefficient, on_cells
 from parsem.model.grid import AXIS_NAMES
-from parsem.output.sampling import coefficient_on, where_defined
+from parsem.output.sampling import coefficient_on, interval_of, where_defined
 
 _ROUNDED_UP = decimal.Context(prec=4, rounding=decimal.ROUND_CEILING)
 
@@ -79,8 +80,7 @@ def landscape_problem(problem: Problem, shift: float) -> Problem:
             side: wall if isinstance(wall, Periodic) else replace(wall, g0=0.0)
             for side, wall in problem.boundary.items()
         }
-        kept = {name: getattr(problem, name) for name in ("diffusion", "weight", "domain")}
-        problem = Problem(problem.grid, problem.potential, walls, **kept)
+        problem = variant(problem, boundary=walls)
     if not shift:
         return problem
     V, w = problem.potential, problem.weight
@@ -97,10 +97,7 @@ def landscape_problem(problem: Problem, shift: float) -> Problem:
 
 
 def _cells(problem: Problem, points: Sequence[Floats]) -> tuple[np.ndarray, ...]:
-    return tuple(
-        np.clip(np.searchsorted(nodes, x, "right") - 1, 0, len(nodes) - 2)
-        for nodes, x in zip(problem.grid.cell_nodes, points, strict=True)
-    )
+    return tuple(map(interval_of, problem.grid.cell_nodes, points))
 
 
 def _at(problem: Problem, coefficient: Coefficient, points: Sequence[Floats]) -> Floats:

@@ -60,14 +60,8 @@ def ensemble(
         estimate: estimate the eigenvalues' errors in every hundredth sample, from the first.
     """
     started, comm = time.perf_counter(), as_comm(comm)
-    how: dict[str, Any] = {
-        "tol": tol,
-        "method": method,
-        "solver": solver,
-        "verify": verify,
-        "estimate": estimate,
-    }
-    how |= {"options": options, "prefix": prefix}
+    how: dict[str, Any] = {"tol": tol, "method": method, "solver": solver, "prefix": prefix}
+    how |= {"verify": verify, "estimate": estimate, "options": options}
     with together(comm):
         samples, swept = whole_number(samples, "the number of samples"), checked_sweep(sweep)
         if ranks_per_sample is not None:

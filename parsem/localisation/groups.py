@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from parsem.api.problem import Problem
-from parsem.parallel.collective import together, total
+from parsem.parallel.collective import anywhere, together
 from parsem.parallel.petsc import MPI, Comm
 
 _RESULT, _FINISHED, _STOP = range(3)
@@ -43,7 +43,7 @@ class Groups:
             post = _Reporter(channel)
         failure = None
         for task in tasks[number :: len(self)]:
-            if total(own, int(post is not None and post.is_stopped())):
+            if anywhere(own, post is not None and post.is_stopped()):
                 break
             try:
                 result = solve(task)
@@ -82,7 +82,7 @@ def fitting_size(problem: Problem, count: int, comm: Comm, **how: Any) -> int:
     for size in sorted({comm.size // groups for groups in range(2, comm.size + 1)}):
         plan = problem.plan(count, ranks=size, comm=comm, **how)
         is_tight = 0 < plan.available_mib < plan.memory_mib_per_rank * neighbours
-        if not total(comm, int(is_tight or plan.refusal is not None)):
+        if not anywhere(comm, is_tight or plan.refusal is not None):
             return int(size)
     return int(comm.size)
 

@@ -12,16 +12,16 @@ from parsem.arrays import Floats, Ints
 from parsem.errors import InputError
 from parsem.localisation.conditions import conditions_of, landscape_problem
 from parsem.localisation.pixels import Pixels
-from parsem.localisation.watershed import best_of_each, joined, watershed
+from parsem.localisation.wells import by_region, find_wells, paired
 from parsem.model.checks import finite_array, finite_number, whole_number
 from parsem.output.atomic import FilePath
-from parsem.parallel.collective import together, warn
+from parsem.parallel.collective import warn
 from parsem.parallel.petsc import Comm, as_comm
+from parsem.results import display
 from parsem.results.field import Field, Solution
 from parsem.results.modes import Modes
 
 _NEGATIVE = 1e-3  # of max|u|: below this, a negative u is the equation's and not the grid's
-_ON_A_WALL = 1e-7  # of max u: where u is smaller, |ψ|/u is rounding over rounding
 _BOUND_SLACK = 1e-6
 
 
@@ -41,8 +41,8 @@ class Landscape:
         effective_potential: W at the pixels' centres; NaN outside the domain, and where u ≤ 0.
         regions: the well to which each pixel drains; −1 where W is NaN.
         modes: None unless a count was given, as are the attributes that follow.
-        wells: for each mode, the well whose region holds most of its mass; −1 without wells.
-        shares: that part of its mass.
+        mode_wells: for each mode, the well whose region holds most of its mass; −1 without wells.
+        well_shares: that part of its mass.
         prediction_errors: (prediction − λ)/(λ + shift), with the prediction of its well.
         bound_ratios: for each mode, the largest |ψ|/((λ + shift)·u·max|ψ|).
     """
@@ -60,15 +60,15 @@ class Landscape:
     effective_potential: Floats
     regions: Ints
     modes: Modes | None = None
-    wells: Ints | None = None
-    shares: Floats | None = None
+    mode_wells: Ints | None = None
+    well_shares: Floats | None = None
     prediction_errors: Floats | None = None
     bound_ratios: Floats | None = None
 
     @property
     def volumes(self) -> Floats:
         """The length, area or volume of each well's region."""
-        return _by_region(self.regions, self._pixels.volumes())[1:]
+        return by_region(self.regions, self._pixels.volumes())[1:]
 
     @property
     def bound_ratio(self) -> float | None:
@@ -99,6 +99,15 @@ class Landscape:
     def __repr__(self) -> str:
         lowest = np.array2string(self.predictions[:5], precision=6)
         return f"<Landscape with {len(self.depths)} wells, of which the lowest predict {lowest}>"
+
+    def _repr_html_(self) -> str:
+        columns = {
+            "well": list(map(str, range(len(self.depths)))),
+            "position": [", ".join(f"{x:.5g}" for x in point) for point in self.positions],
+            "depth": [f"{depth:#.8g}" for depth in self.depths],
+            "predicted eigenvalue": [f"{value:#.6g}" for value in self.predictions],
+        }
+        return display.html("The wells of W = 1/u", columns, self.failures)
 
 
 def landscape(
@@ -145,19 +154,19 @@ def landscape(
     )
     pixels = Pixels.over(problem)
     heights = _heights(u, pixels, bool(failures), comm)
-    regions, positions, peaks = _wells(u, pixels, heights, comm)
+    regions, positions, peaks = find_wells(u, pixels, heights, comm)
     predictions = (1 + problem.grid.dim / 4) / peaks - added
     pairing: dict[str, Any] = {}
     if count:
         modes = problem.eigenmodes(
             count, verify=verify, estimate=estimate, options=for_modes, comm=comm, **how
         )
-        wells, shares, ratios = _paired(modes, u, pixels, heights, regions)
+        wells, shares, ratios = paired(modes, u, pixels, heights, regions)
         energies = modes.values + added
         pairing = {
             "modes": modes,
-            "wells": wells,
-            "shares": shares,
+            "mode_wells": wells,
+            "well_shares": shares,
             "prediction_errors": (np.append(predictions, np.nan)[wells] - modes.values) / energies,
             "bound_ratios": ratios / energies,
         }
@@ -189,67 +198,3 @@ def _heights(u: Field, pixels: Pixels, has_failures: bool, comm: Comm) -> Floats
             return np.full(heights.shape, np.nan)
         warn(comm, "u is negative in places; the grid is too coarse: raise -degree or -split")
     return np.where(heights > 0, heights, np.nan)
-
-
-def _wells(u: Field, pixels: Pixels, heights: Floats, comm: Comm) -> tuple[Ints, Floats, Floats]:
-    """The regions, and the place and value of the maximum of u in each, highest first."""
-    found = None
-    with together(comm):
-        if comm.rank == 0:
-            found = watershed(pixels, heights)
-    regions, summits = comm.bcast(found)
-    positions, peaks = pixels.climb(u, summits, 1e-6)
-    if not len(peaks):
-        return regions, positions, peaks
-    # On a slanting ridge a pixel may top all its neighbours. The climb from it leaves its region.
-    reached = regions[pixels.holding(positions)]
-    is_same = (reached >= 0) & (abs(peaks[reached] - peaks) < 1e-8 * peaks)
-    merged = joined(np.where(is_same, reached, np.arange(len(peaks))))
-    kept = best_of_each(merged, peaks)
-    order = _highest_first(peaks[kept], summits[kept])
-    numbers = np.append(np.argsort(order)[merged], -1).astype(np.int32)
-    return numbers[regions], positions[kept[order]], peaks[kept[order]]
-
-
-def _highest_first(peaks: Floats, summits: Ints) -> Ints:
-    """Peaks that are equal but for rounding keep the order of their pixels."""
-    order = np.argsort(-peaks)
-    levels = np.cumsum(-np.diff(peaks[order], prepend=np.inf) > 1e-10 * peaks[order])
-    return order[np.lexsort((summits[order], levels))]
-
-
-def _paired(
-    modes: Modes, u: Field, pixels: Pixels, heights: Floats, regions: Ints
-) -> tuple[Ints, Floats, Floats]:
-    """Each mode's well, its share of mass in that region, and the largest |ψ|/(u·max|ψ|)."""
-    wells = np.full(len(modes), -1)
-    shares, ratios = np.full((2, len(modes)), np.nan)
-    if regions.max() < 0:
-        return wells, shares, ratios
-    weights = pixels.volumes() * pixels.values(pixels.problem.weight)
-    floor = _ON_A_WALL * float(np.nanmax(heights))
-    for k, mode in enumerate(modes):
-        sizes = abs(mode.on_grid(*pixels.centres))
-        masses = _by_region(regions, np.nan_to_num(weights * sizes**2))
-        masses /= masses.sum()
-        wells[k] = np.argmax(masses[1:] > masses[1:].max() - 1e-6)
-        shares[k] = masses[1 + wells[k]]
-
-        def size(*x: Floats, mode: Field = mode) -> Floats:
-            return np.asarray(abs(mode(*x)))
-
-        def ratio(*x: Floats) -> Floats:
-            return _over(size(*x), u(*x), floor)
-
-        ratios[k] = pixels.highest(ratio, _over(sizes, heights, floor))
-        ratios[k] /= pixels.highest(size, sizes)
-    return wells, shares, ratios
-
-
-def _by_region(regions: Ints, values: Floats) -> Floats:
-    """The sum outside all regions, and then in each."""
-    return np.asarray(np.bincount(regions.ravel() + 1, values.ravel()), dtype=float)
-
-
-def _over(sizes: Floats, heights: Floats, floor: float) -> Floats:
-    return np.asarray(sizes / np.where(heights > floor, heights, np.nan))

@@ -12,7 +12,7 @@ from parsem.api.problem import Problem
 from parsem.arrays import Floats, Ints
 from parsem.model.coefficients import Coefficient
 from parsem.model.operator import is_periodic
-from parsem.output.sampling import coefficient_on, midpoints, points_along
+from parsem.output.sampling import coefficient_on, interval_of, midpoints, points_along
 
 # Pixels along an axis of a cube, by dimension. An element never has fewer than two.
 _FEWEST = {1: 8000, 2: 400, 3: 64}
@@ -69,10 +69,7 @@ class Pixels:
 
     def holding(self, points: Floats) -> tuple[Ints, ...]:
         """The index of the pixel in which each of points[point, axis] lies."""
-        return tuple(
-            np.clip(np.searchsorted(edges, x, "right") - 1, 0, len(edges) - 2)
-            for edges, x in zip(self.edges, points.T, strict=True)
-        )
+        return tuple(map(interval_of, self.edges, points.T))
 
     def climb(
         self, function: Callable[..., Floats], starts: Ints, precision: float

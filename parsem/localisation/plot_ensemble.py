@@ -43,7 +43,7 @@ def picture(ensemble: "Ensemble") -> Figure:
 
 def _single(ensemble: "Ensemble", means: Axes, walls: Axes) -> None:
     values = ensemble.mean_eigenvalues
-    reach = abs(ensemble.mean_intervals.T - values)
+    reach = abs(ensemble.mean_eigenvalues_interval.T - values)
     means.errorbar(np.arange(1, len(values) + 1), values, reach, color=LINE, **_POINTS)
     means.set_xlabel("$k$")
     means.locator_params("x", integer=True, min_n_ticks=1)
@@ -52,7 +52,7 @@ def _single(ensemble: "Ensemble", means: Axes, walls: Axes) -> None:
     colours = [ACCENT if edge >= AT_BOUNDARY else LINE for edge in edges[:-1]]
     walls.bar(edges[:-1], counts / max(len(shares), 1), 0.046, align="edge", color=colours)
     walls.axvline(AT_BOUNDARY, color="0.35", linewidth=0.8, linestyle="--")
-    low, high = ensemble.boundary_interval
+    low, high = ensemble.boundary_probability_interval
     walls.set(
         title=f"At the boundary: {ensemble.boundary_probability:.2f} ({low:.2f} to {high:.2f})",
         xlabel="ground state's mass in the boundary cells",
@@ -65,7 +65,7 @@ def _swept(ensemble: "Ensemble", means: Axes, walls: Axes) -> None:
     ((name, given),) = ensemble.sweep.items()
     order = np.argsort(given)
     x, values = np.array(given)[order], ensemble.mean_eigenvalues[order]
-    reach = abs(ensemble.mean_intervals[order] - values[..., None])
+    reach = abs(ensemble.mean_eigenvalues_interval[order] - values[..., None])
     count = values.shape[1]
     for k, colour in enumerate(_colours("plasma", count)):
         label = f"$k = {k + 1}$" if count <= _MOST_LABELS or k in (0, count - 1) else None
@@ -73,7 +73,9 @@ def _swept(ensemble: "Ensemble", means: Axes, walls: Axes) -> None:
     handles, labels = means.get_legend_handles_labels()
     means.legend(handles[::-1], labels[::-1], fontsize="small", frameon=False)
     p = ensemble.boundary_probability[order]
-    walls.errorbar(x, p, abs(ensemble.boundary_interval[order].T - p), color=ACCENT, **_POINTS)
+    walls.errorbar(
+        x, p, abs(ensemble.boundary_probability_interval[order].T - p), color=ACCENT, **_POINTS
+    )
     walls.set(title="Ground state at the boundary", ylabel="probability", ylim=(-0.03, 1.03))
     sizes = abs(x[x != 0])
     for axes in (means, walls):

@@ -13,7 +13,7 @@ from parsem.model.grid import AXIS_NAMES
 from parsem.optional import require
 from parsem.output import figures
 from parsem.output.figures import ACCENT, LINE, Axes, Figure, draw_map, new_figure, typeset
-from parsem.output.sampling import coefficient_on, midpoints
+from parsem.output.sampling import coefficient_on, interval_of, midpoints
 
 if TYPE_CHECKING:
     from parsem.localisation.landscapes import Landscape
@@ -42,17 +42,29 @@ def picture(found: "Landscape", pixels: Pixels) -> Callable[[], Figure]:
     if len(found.edges) < 3:
         view = _view(found, pixels, _named(found))
         return partial(_curves if len(found.edges) == 1 else _maps, found, [view])
-    paired = [] if found.wells is None else found.wells[found.wells >= 0].tolist()
-    wells = list(dict.fromkeys([*paired, *range(len(found.depths))]))[:_CUTS_IN_3D]
-    heights = [float(found.positions[well, 2]) for well in wells] or [sum(found.u.grid.box[2]) / 2]
-    return partial(_maps, found, [_view(found, pixels, _named(found), z) for z in heights])
+    return partial(_maps, found, [_view(found, pixels, _named(found), z) for z in _cuts(found)])
+
+
+def _cuts(found: "Landscape") -> list[float]:
+    """Heights z through the wells of the modes, then the lowest; none is a near copy of another."""
+    paired = [] if found.mode_wells is None else found.mode_wells[found.mode_wells >= 0].tolist()
+    cuts: list[float] = []
+    for z in found.positions[[*paired, *range(len(found.depths))], 2].tolist():
+        if len(cuts) < _CUTS_IN_3D and all(abs(z - cut) > _thickness(found) for cut in cuts):
+            cuts.append(z)
+    return cuts or [sum(found.u.grid.box[2]) / 2]
+
+
+def _thickness(found: "Landscape") -> float:
+    """A well counts as lying in a plane if it is this near."""
+    return float(found.u.grid.axes[2].widths.max() / 2)
 
 
 def _named(found: "Landscape") -> Ints:
     """The wells that get their number: those of the modes, or else the lowest."""
-    if found.wells is None:
+    if found.mode_wells is None:
         return np.arange(min(len(found.depths), _WELLS_NAMED))
-    shown = found.wells[:_MOST_MODES]
+    shown = found.mode_wells[:_MOST_MODES]
     return np.unique(shown[shown >= 0])
 
 
@@ -62,24 +74,19 @@ def _view(found: "Landscape", pixels: Pixels, wells: Ints, z: float | None = Non
     edges = [np.append(x[:-1:s], x[-1]) for x, s in zip(found.edges, strides, strict=False)]
     lists = [*map(midpoints, edges), *([] if z is None else [np.array([z])])]
     shape = [len(x) - 1 for x in edges]
-    index = [np.searchsorted(e, x, "right") - 1 for e, x in zip(found.edges, lists, strict=True)]
-    index = [np.minimum(i, size - 1) for i, size in zip(index, pixels.shape, strict=True)]
-    regions = found.regions[np.ix_(*index)].reshape(shape)
+    regions = found.regions[np.ix_(*map(interval_of, found.edges, lists))].reshape(shape)
     problem = pixels.problem
-    V = coefficient_on(problem, problem.potential, lists) / coefficient_on(
-        problem, problem.weight, lists
-    )
+    V, w = (coefficient_on(problem, c, lists) for c in (problem.potential, problem.weight))
     modes = np.zeros((min(len(found.modes or ()), _MOST_MODES), *shape))
     for k, values in enumerate(modes):
         assert found.modes is not None
         values[:] = found.modes[k].on_grid(*lists).reshape(shape)
         whole = values if z is None else found.modes[k].on_grid(*pixels.centres)
         modes[k] /= np.nanmax(abs(whole))
-    if z is not None:  # those that the plane passes through, or nearly
-        near = abs(found.positions[wells, 2] - z) <= found.u.grid.axes[2].widths.max() / 2
-        wells = wells[near]
+    if z is not None:
+        wells = wells[abs(found.positions[wells, 2] - z) <= _thickness(found)]
     u = found.u.on_grid(*lists).reshape(shape)
-    return View(edges, V.reshape(shape), u, regions, modes, wells, z)
+    return View(edges, (V / w).reshape(shape), u, regions, modes, wells, z)
 
 
 def _maps(found: "Landscape", views: Sequence[View]) -> Figure:
@@ -106,7 +113,8 @@ def _maps(found: "Landscape", views: Sequence[View]) -> Figure:
         ]
         _valleys(panels[1], view, "white")
         _valleys(panels[2], view, "0.25" if len(view.modes) else "white")
-        _mark(panels[1], found, view)
+        for well in view.wells[::-1]:  # the lowest on top
+            _badge(panels[1], str(well + 1), found.positions[well, :2], "circle")
         if len(view.modes):
             _label_modes(panels[2], view)
         cut = "" if view.z is None else f" at $z = {typeset(view.z, 3)}$"
@@ -150,11 +158,6 @@ def _valleys(axes: Axes, view: View, colour: str) -> None:
         segments, colors=colour, linewidths=width, capstyle="projecting", rasterized=True
     )
     axes.add_collection(lines, autolim=False)
-
-
-def _mark(axes: Axes, found: "Landscape", view: View) -> None:
-    for well in view.wells:
-        _badge(axes, str(well + 1), found.positions[well, :2], "circle")
 
 
 def _label_modes(axes: Axes, view: View) -> None:

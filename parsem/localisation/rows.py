@@ -21,7 +21,7 @@ from parsem.model.grid import AXIS_NAMES
 from parsem.readers.text import decode_lines
 
 FORMAT = "parsem-ensemble-1"
-_QUANTITIES = ("eigenvalue", "ipr", "length", "boundary_share")
+_QUANTITIES = ("eigenvalue", "ipr", "localisation_length", "boundary_share")
 _LAST = ("unknowns", "relative_error", "message", "parameters", "format", "check")
 _NOT_OURS = "it does not hold an ensemble of parsem's"
 

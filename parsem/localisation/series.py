@@ -12,18 +12,23 @@ from parsem.api.problem import Problem
 from parsem.errors import InputError, ParsemWarning, SolverError
 from parsem.localisation import parameters
 from parsem.localisation.rows import Row, as_stored
+from parsem.localisation.variants import variant
 from parsem.model.checks import finite_array
 from parsem.model.random_fields import RandomField
 from parsem.parallel.petsc import Comm
 from parsem.readers.text import decode_lines
 
-_COEFFICIENTS = ("potential", "diffusion", "weight")
+_COEFFICIENTS = ("potential", "diffusion", "weight")  # in the order of their random streams
+SEED_STEP = 10**12
 _ESTIMATE_EVERY = 100  # samples; they share a grid, so a few show how good it is
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`line` spells its parameters. `template` is a copy of `problem` that keeps the set-up."""
+    """`line` spells its parameters. `template` is a copy of `problem` that keeps the set-up.
+
+    On the caller's own problem, that would outlive the ensemble's communicators.
+    """
 
     problem: Problem
     template: Problem
@@ -47,7 +52,7 @@ class Series:
         if is_potential_alone:
             problem = self.template.with_potential(drawn["potential"])
         else:
-            problem = _copy(self.problem, **drawn)
+            problem = variant(self.problem, **drawn)
         choices = {**how, "estimate": how["estimate"] and sample % _ESTIMATE_EVERY == 0}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ParsemWarning)
@@ -104,7 +109,7 @@ def all_series(
                 "nothing is random, so all samples would be the same; "
                 "give a potential such as uniform:0,8000 (in Python, parsem.Uniform(0, 8000))"
             )
-        seed = min(field.seed for field in fields.values())
+        seed = min(map(_seed_flag, fields, fields.values()))
         words = parameters.of_problem(posed)
         spellings.add(parameters.as_line(words))
         shared = parameters.as_line(words | {"potential": None})
@@ -114,7 +119,7 @@ def all_series(
         others = {f"seed_{name}": f.seed for name, f in fields.items() if f.seed != seed}
         swept = {f"set_{name}": value for name, value in constants.items()}
         line = parameters.as_line({**words, **settings, "first_seed": seed, **others, **swept})
-        found.append(Series(posed, templates.setdefault(shared, _copy(posed)), line, seed))
+        found.append(Series(posed, templates.setdefault(shared, variant(posed)), line, seed))
     if len(found) > 1 and len(spellings) == 1:
         raise InputError(f"the constant {next(iter(sweep))} changes nothing; use it in the problem")
     if len({(series.first_seed, series.problem.grid.dim) for series in found}) > 1:
@@ -127,10 +132,10 @@ def _random_fields(problem: Problem) -> dict[str, RandomField]:
     return {name: value for name, value in given.items() if isinstance(value, RandomField)}
 
 
-def _copy(problem: Problem, **changes: Any) -> Problem:
-    """It shares no set-up with the original, which would outlive the ensemble's communicators."""
-    given = {name: getattr(problem, name) for name in (*_COEFFICIENTS, "boundary", "domain")}
-    return Problem(problem.grid, **(given | changes))
+def _seed_flag(name: str, field: RandomField) -> int:
+    """The value of -seed that gives this field, or its own seed if there is none."""
+    offset = _COEFFICIENTS.index(name) * SEED_STEP
+    return field.seed - offset if field.seed >= offset else field.seed
 
 
 def _one_line(message: str) -> str:

@@ -10,10 +10,10 @@ from parsem.arrays import Bools, Floats
 from parsem.model.checks import whole_number
 from parsem.output.atomic import FilePath
 from parsem.parallel.petsc import Comm
+from parsem.results import display
 
 CONFIDENCE = 0.95
 AT_BOUNDARY = 0.5  # a mode sits at the boundary if more than this share of its mass does
-_NORMAL_QUANTILE = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +64,7 @@ class Ensemble:
         return mean(self.eigenvalues)
 
     @property
-    def mean_intervals(self) -> Floats:
+    def mean_eigenvalues_interval(self) -> Floats:
         """Student's intervals for `mean_eigenvalues`; NaN from a single sample."""
         return interval_of_mean(self.eigenvalues)
 
@@ -75,10 +75,12 @@ class Ensemble:
         return mean(np.where(np.isnan(shares), np.nan, shares > AT_BOUNDARY))[..., 0][()]
 
     @property
-    def boundary_interval(self) -> Floats:
+    def boundary_probability_interval(self) -> Floats:
         """Wilson's interval for `boundary_probability`."""
+        from scipy.special import ndtri
+
         p, n = self.boundary_probability, np.maximum(np.sum(~self.failed, axis=-1), 1)
-        pull = _NORMAL_QUANTILE**2 / n
+        pull = ndtri((1 + CONFIDENCE) / 2) ** 2 / n
         reach = np.sqrt(pull * p * (1 - p) + pull**2 / 4)
         low, high = ((p + pull / 2 + sign * reach) / (1 + pull) for sign in (-1, 1))
         return np.stack([np.clip(low, 0, p), np.clip(high, p, 1)], axis=-1)
@@ -120,6 +122,16 @@ class Ensemble:
     def __repr__(self) -> str:
         swept = "".join(f" for each of {len(v)} values of {k}" for k, v in self.sweep.items())
         return f"<Ensemble of {len(self.seeds)} samples{swept}; {self.failed.sum()} failed>"
+
+    def _repr_html_(self) -> str:
+        means = np.atleast_2d(self.mean_eigenvalues)
+        reaches = np.atleast_2d(self.mean_eigenvalues_interval[..., 1]) - means
+        titles = [f"{name} = {v:.10g}" for name, values in self.sweep.items() for v in values]
+        columns = {"index": [str(k + 1) for k in range(means.shape[1])]}
+        for k, title in enumerate(titles or ["mean eigenvalue"]):
+            columns[title] = list(map("{:.6g} ± {:.2g}".format, means[k], reaches[k]))
+        note = f"Mean eigenvalues, at {CONFIDENCE:.0%} confidence."
+        return display.html(repr(self)[1:-1], columns, [note])
 
 
 def mean(values: Floats) -> Floats:

@@ -29,12 +29,17 @@ def significant(
     return [text.ljust(width) for text in shifted]
 
 
+def last_place(error: float) -> int:
+    """The power of ten of the last digit that a positive error leaves."""
+    return math.ceil(math.log10(error / _UNITS_OF_DOUBT))
+
+
 def rounded(value: float, error: float, scale: float) -> str:
     """A value within its error of 0 is 0, unless the error is gross: then one digit stays."""
     error = max(error, _UNITS_OF_DOUBT * abs(value) * 10.0**-_DIGITS_OF_A_DOUBLE)
     if not error:
         return "0"
-    last = math.ceil(math.log10(error / _UNITS_OF_DOUBT))
+    last = last_place(error)
     if not round(value, -last) and (not value or error < 1e-3 * max(scale, 1)):
         return f"{0:.{-last if -20 < last < 0 else 0}f}"
     last = min(last, math.floor(math.log10(abs(value))))

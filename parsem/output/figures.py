@@ -119,9 +119,10 @@ def finite_range(values: Floats) -> tuple[float, float]:
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
 
 
-def typeset(number: float, digits: int = 6) -> str:
-    """A number for matplotlib's mathematics, without the dollar signs."""
+def typeset(number: float, digits: int = 6, *, zeros: bool = False) -> str:
+    """A number for matplotlib's mathematics, without dollar signs; with trailing `zeros` or not."""
     if 1 <= abs(number) < 1e6:  # 1888 reads better than 1.89×10³
         digits = max(digits, len(f"{abs(number):.0f}"))
-    mantissa, _, exponent = f"{number:.{digits}g}".partition("e")
+    mantissa, _, exponent = f"{number:{'#' * zeros}.{digits}g}".partition("e")
+    mantissa = mantissa.removesuffix(".")
     return rf"{mantissa}\times10^{{{int(exponent)}}}" if exponent else mantissa

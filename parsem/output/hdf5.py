@@ -28,6 +28,7 @@ from parsem.results.modes import Modes
 from parsem.results.report import Report
 
 _CHUNK_NUMBERS = 1 << 14
+_RUN = ("unknowns", "ranks", "method", "seconds", "solver", "notes")
 _PER_MODE = {
     "values": "eigenvalues",
     "errors": "errors",
@@ -53,8 +54,7 @@ def read(path: FilePath, comm: Comm) -> Modes | Solution:
         block = partition(altered(problem, grid=grid), comm)
         fields = _read_fields(stored["legendre"], block)
         run = hdf5_file.read_json(file, "run")
-        known = {key: run[key] for key in ("unknowns", "ranks", "method", "seconds", "solver")}
-        report = Report(**known, notes=tuple(run["notes"]))
+        report = Report(**{key: run[key] for key in _RUN} | {"notes": tuple(run["notes"])})
         result: Modes | Solution
         facts = hdf5_file.read_attributes(stored)
         if facts["kind"] == "modes":
@@ -95,7 +95,7 @@ def _write_description(
         if result.error is not None:
             stored.attrs["error"] = result.error
     for name, content in (
-        ("run", vars(result.report)),
+        ("run", {key: getattr(result.report, key) for key in _RUN}),
         ("versions", versions()),
         ("record", record),
     ):

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from parsem.errors import InputError
 from parsem.optional import require
 from parsem.output.atomic import FilePath
+from parsem.output.record import plain
 from parsem.version import __version__
 
 Group = Any
@@ -145,15 +146,9 @@ def read_attributes(group: Group) -> dict[str, Any]:
 
 def write_json(group: Group, name: str, content: Any) -> None:
     """As a list of one string, since a scalar can have no checksum."""
-    write_array(group, name, _as_text(json.dumps(content, default=_plain))[None])
+    write_array(group, name, _as_text(json.dumps(plain(content), default=str))[None])
 
 
 def read_json(group: Group, name: str) -> Any:
     """The reverse of `write_json`."""
     return json.loads(group[name][0])
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else str(value)

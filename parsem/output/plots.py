@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from parsem.model.checks import finite_array, whole_number
 from parsem.model.grid import Grid
 from parsem.output import plot_lines, plot_maps, sampling
 from parsem.output.atomic import FilePath
+from parsem.output.digits import last_place
 from parsem.output.figures import Figure, check_path, drawn, finite_range, typeset
 from parsem.output.plot_maps import Plane
 from parsem.output.sampling import Interval, midpoints
@@ -22,23 +23,30 @@ from parsem.results.evaluation import checked_coordinates
 from parsem.results.field import Field
 from parsem.results.modes import Modes
 
-__all__ = ["KINDS", "check_path", "plot"]
+__all__ = ["check_path", "plot"]
 
-KINDS = ("modes", "spectrum")
+_KINDS = ("modes", "spectrum")
 _MOST_MODES = {1: 40, 2: 48, 3: 12}  # that one picture shows unless told which
 
 Drawing = Callable[[], Figure]
 
 
+@runtime_checkable
+class Study(Protocol):
+    """A Convergence, Landscape or Ensemble. They lie in higher layers, and draw themselves."""
+
+    def plot(self, path: FilePath | None = None) -> Any: ...
+
+
 def plot(
-    result: Modes | Field,
+    result: Modes | Field | Study,
     path: FilePath | None = None,
     *,
     kind: str | None = None,
     modes: Iterable[int] | None = None,
     box: Any = None,
 ) -> Figure | None:
-    """Draw modes or a solution. All ranks call; the first gets the matplotlib Figure.
+    """Draw modes, a solution or a study. All ranks call; the first gets the matplotlib Figure.
 
     Args:
         path: also write it, as .png, .pdf or .svg.
@@ -47,9 +55,14 @@ def plot(
         box: the part to show: one interval for all axes, or one for each.
     """
     if not isinstance(result, Modes | Field):
-        raise InputError(f"a {type(result).__name__} has no picture; give modes or a solution")
-    if kind not in (None, *KINDS):
-        raise InputError(f"there is no picture {kind!r}; use {' or '.join(KINDS)}")
+        name = type(result).__name__
+        if not (isinstance(result, Study) and type(result).__module__.startswith("parsem.")):
+            raise InputError(f"a {name} has no picture; give modes, a solution or a study")
+        if any(choice is not None for choice in (kind, modes, box)):
+            raise InputError(f"a {name} has one picture; leave out kind, modes and box")
+        return result.plot(path)
+    if kind not in (None, *_KINDS):
+        raise InputError(f"there is no picture {kind!r}; use {' or '.join(_KINDS)}")
     comm = result._block.comm
     with together(comm):
         if path is not None and comm.rank == 0:
@@ -135,10 +148,11 @@ def _label(result: Modes, k: int) -> str:
     """λ with six digits, or those that the error leaves; its index only where that is known."""
     value = result.values[k]
     error = 0.0 if result.errors is None else np.nan_to_num(result.errors[k])
-    noise = 1e-12 * abs(result.values).max()
-    digits = int(np.clip(np.log10(abs(value) / error) + 0.5, 3, 6)) if error and value else 6
+    if abs(value) <= 1e-12 * abs(result.values).max():
+        value = error = 0.0
+    digits = int(np.clip(np.log10(abs(value)) + 1 - last_place(error), 3, 6)) if error else 6
     index = "" if result.indices is None else f"_{{{result.indices[k]}}}"
-    return f"$\\lambda{index} = {typeset(value if abs(value) > noise else 0.0, digits)}$"
+    return f"$\\lambda{index} = {typeset(value, digits, zeros=digits < 6)}$"
 
 
 def _solution(field: Field, window: Sequence[Interval]) -> Drawing:
@@ -159,15 +173,20 @@ def _deep_point(block: Block, field: Floats) -> list[float]:
     return sampling.peak(block, field)
 
 
+def _crossing(block: Block, field: Floats, window: Sequence[Interval]) -> list[float]:
+    """The peak, moved into the window, and onto 0 where the grid cannot tell it from that."""
+    point = []
+    for x, axis, span in zip(sampling.peak(block, field), block.grid.axes, window, strict=True):
+        spacing = axis.widths[sampling.interval_of(axis.nodes, np.array(x))] / axis.max_degree
+        is_zero = abs(x) < spacing * (0.05 if block.domain is None else 1e-12)
+        point.append(float(np.clip(0.0 if is_zero else x, *span)))
+    return point
+
+
 def _planes(block: Block, field: Floats, window: Sequence[Interval], pixels: int) -> list[Plane]:
     """The plane of a 2D field, or the three through the peak of a 3D one."""
     grid = block.grid
-    point = []
-    if grid.dim == 3:
-        point = [
-            0.0 if abs(x) < 1e-14 * (high - low) and low <= 0 <= high else min(max(x, low), high)
-            for x, (low, high) in zip(sampling.peak(block, field), window, strict=True)
-        ]
+    point = _crossing(block, field, window) if grid.dim == 3 else []
     planes = []
     for pair in itertools.combinations(range(grid.dim), 2):
         lengths = {a: window[a][1] - window[a][0] for a in pair}

@@ -12,7 +12,7 @@ import numpy as np
 
 from parsem.model.boundary import CUT
 from parsem.model.coefficients import describe
-from parsem.model.convection import Convection
+from parsem.model.convection import Convection, flow_coefficients
 from parsem.model.grid import AXIS_NAMES, Grid
 from parsem.model.operator import Operator
 from parsem.parallel.collective import total
@@ -66,7 +66,7 @@ def of_problem(problem: Operator, f: Any = None) -> Record:
     """A source problem or, without f, an eigenproblem."""
     grid, domain = problem.grid, problem.domain
     if isinstance(problem, Convection):
-        equation, given = "−εu″ + bu′ + cu = f", problem.coefficients
+        equation, given = "−εu″ + bu′ + cu = f", flow_coefficients(problem)
     else:
         equation = f"−∇·(a∇u) + Vu = {'λwu' if f is None else 'f'}"
         given = {"potential": problem.potential, "diffusion": problem.diffusion}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Ints
 from parsem.discretisation.blocks import Block
 from parsem.elements import lobatto, tensor
 from parsem.model.coefficients import Coefficient, on_cells
@@ -48,6 +48,11 @@ def points_along(axis: Axis, span: Interval, count: int, each: int = 1) -> Float
 def midpoints(edges: Floats) -> Floats:
     """The centres of the intervals between these points."""
     return (edges[:-1] + edges[1:]) / 2
+
+
+def interval_of(edges: Floats, x: Floats) -> Ints:
+    """The interval that holds each x: the upper one on an edge, and the nearest beyond the ends."""
+    return np.asarray(np.searchsorted(edges[1:-1], x, "right"))
 
 
 def values_on(block: Block, fields: Sequence[Floats], coordinates: Sequence[Any]) -> Floats:
@@ -175,10 +180,7 @@ def coefficient_on(
     """values[i, j, …] on a product of point lists, anywhere in the box; NaN outside the domain."""
     grid = block.grid
     lists = [np.atleast_1d(x) for x in coordinates]
-    cells = [
-        np.clip(np.searchsorted(nodes, x, "right") - 1, 0, len(nodes) - 2)
-        for nodes, x in zip(grid.cell_nodes, lists, strict=True)
-    ]
+    cells = list(map(interval_of, grid.cell_nodes, lists))
     values = np.full([len(x) for x in lists], np.nan)
     kept = np.ones(values.shape, bool) if block.domain is None else block.domain[np.ix_(*cells)]
     where = np.nonzero(kept)

@@ -1,6 +1,7 @@
 """A run's record as text for people. Each part is left out where the record lacks its keys."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -71,10 +72,7 @@ def _problem(problem: Entries) -> Iterator[Row]:
     box = _by_axis(f"[{low:.10g}, {high:.10g}]" for low, high in problem["box"])
     yield "problem", f"{problem['equation']} on {box}"
     files = problem.get("files", {})
-    for name, text in problem["coefficients"].items():
-        text = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"  # noqa: PLW2901
-        source = f"{files[name]}: " if name in files else ""
-        yield "", f"{_SYMBOLS.get(name, name)} = {source}{text}"
+    yield from (("", line) for line in _coefficients(problem))
     if "cells_kept" in problem or "domain" in problem:
         cells = math.prod(problem["cells"])
         given = f"{problem['domain']}: " if "domain" in problem else ""
@@ -94,6 +92,24 @@ def _problem(problem: Entries) -> Iterator[Row]:
         sides.setdefault(kind + (f" ({', '.join(data)})" if data else ""), []).append(side)
     listed = (f"{kind} on {', '.join(names)}" for kind, names in sides.items())
     yield "walls", "; ".join(listed if len(sides) > 1 else sides)
+
+
+def _coefficients(problem: Entries) -> Iterator[str]:
+    """A line for each; plain numbers share the last."""
+    numbers = []
+    for name, text in problem["coefficients"].items():
+        symbol, path = _SYMBOLS.get(name, name), problem.get("files", {}).get(name)
+        if path:
+            from parsem.readers.formats import is_table  # most runs start without the readers
+
+            has_rows = problem["dim"] == 2 and "cell values" in text and is_table(path)
+            yield f"{symbol} = {path}: {text}" + "; a row is one x" * has_rows
+        elif re.fullmatch(r"[-+.0-9e]+", text):
+            numbers.append(f"{symbol} = {text}")
+        else:
+            yield f"{symbol} = {text[:_LONGEST_VALUE]}" + "…" * (len(text) > _LONGEST_VALUE)
+    if numbers:
+        yield ", ".join(numbers)
 
 
 def _grid(record: Entries) -> str:
@@ -152,11 +168,13 @@ def _eigenvalues(record: Entries) -> str:
 def _energy_unit(record: Entries) -> float:
     """The least kinetic energy in the box, beside which a lone eigenvalue may be 0; else 0."""
     problem = record.get("problem")
-    if not problem or {problem["coefficients"].get(c, "1") for c in ("diffusion", "weight")} != {
-        "1"
-    }:
+    if not (problem and _is_one(problem, "diffusion") and _is_one(problem, "weight")):
         return 0.0
     return float(min((math.pi / (high - low)) ** 2 for low, high in problem["box"]))
+
+
+def _is_one(problem: Entries, coefficient: str) -> bool:
+    return bool(problem["coefficients"].get(coefficient, "1") == "1")
 
 
 def _coordinates(point: Sequence[float], record: Entries) -> Iterator[str]:
@@ -183,8 +201,23 @@ def _probes(record: Entries) -> str:
         return "\n".join(f"{name} = {u}" for name, u in zip(names, shown, strict=True))
     if not probes[0]:
         return ""
-    by_point = ([_OUTSIDE] * len(u) if None in u else significant(u, None, 10) for u in probes)
+    # Ten digits of the modes' height, so that rounding at a node is not shown as a value.
+    height = max([_mode_unit(record), *(abs(u) for point in probes for u in point if u)])
+    by_point = (
+        [_OUTSIDE] * len(u)
+        if None in u
+        else significant(u, [2e-10 * height] * len(u), scale=height)
+        for u in probes
+    )
     return columns(["index", *names], _labels(record), *by_point)
+
+
+def _mode_unit(record: Entries) -> float:
+    """A normalised mode is somewhere at least this high; 0 if that is not known."""
+    problem = record.get("problem")
+    if not (problem and _is_one(problem, "weight")):
+        return 0.0
+    return float(math.prod(high - low for low, high in problem["box"]) ** -0.5)
 
 
 def _findings(record: Entries) -> Iterator[Row]:

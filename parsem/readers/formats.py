@@ -52,6 +52,12 @@ def locate(path: FilePath) -> tuple[Path, str | None]:
     return Path(text), None
 
 
+def is_table(path: FilePath) -> bool:
+    """Whether its name is that of a text table."""
+    file, name = locate(path)
+    return name is None and file.suffix.lower() not in _EXTENSIONS
+
+
 def load(path: FilePath, dim: int | None) -> Any:
     """A Table, a Picture, or an array as it is stored."""
     file, name = locate(path)

@@ -94,16 +94,18 @@ def _one_column_or_two(
         return NOTHING
     if dim != 1 or len(lines) == 1:
         return ","
-    if not all(comma for _, comma, _ in pairs):
-        return NOTHING
     if above and " " not in above.replace(", ", ",").strip():
         return "," if "," in above else NOTHING
-    where = f"line {lines[0][0]} is {shown(lines[0][1].strip())}"
+    number, line = next((number, line) for number, line in lines if "," in line)
+    where = f"line {number} is {shown(line.strip())}"
+    short = next((number for number, line in lines if "," not in line), None)
     steps = [float(b[0]) - float(a[0]) for a, b in pairwise(pairs)]
     if min(steps) > 0 or max(steps) < 0:
+        lacking = f", which line {short} lacks" if short else ""
         raise InputError(
-            f"{where}, which may be one number with a decimal comma, or x and a value: "
+            f"{where}, which may be one number with a decimal comma, or x and a value{lacking}: "
             "use decimal points, or end each line with a semicolon if it is one number"
         )
-    notes.append(f"{where}, read as one number with a decimal comma, like the lines after it")
+    if not (short and 0 in steps):  # 0 and 0,5 cannot both give the value at x = 0
+        notes.append(f"{where}, read as one number with a decimal comma, like the other lines")
     return NOTHING
