@@ -31,10 +31,15 @@ def user_chose_preconditioner(prefix: str) -> bool:
     )
 
 
-def direct_choice(pencil: Pencil, prefix: str, *, pivoting: bool = False) -> Choice:
-    """For a symmetric matrix with the pattern of A; `pivoting` if it may be far from definite."""
+def direct_choice(
+    pencil: Pencil, prefix: str, *, pivoting: bool = False, may_refine: bool = False
+) -> Choice:
+    """For a symmetric matrix with the pattern of A; `pivoting` if it may be far from definite.
+
+    Iterative refinement takes the place of pivoting without MUMPS, or where it `may_refine`.
+    """
     mumps, alone = has_package("mumps"), pencil.comm.size == 1
-    if user_chose_preconditioner(prefix) or (pivoting and mumps):
+    if user_chose_preconditioner(prefix) or (pivoting and mumps and not may_refine):
         return standard_choice(pencil.comm, prefix, definite=not pivoting)
     if alone and len(pencil.space.lines) == 1 and not pivoting:
         # Interiors come first and then the nodes from left to right, which leaves no fill.

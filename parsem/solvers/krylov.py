@@ -18,6 +18,7 @@ from parsem.solvers.packages import factor_inertia
 from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
 
 TOLERANCE = 1e-10
+_REFINED_FROM = 20_000  # unknowns; two passes of condensation are then far faster than MUMPS
 _RESTARTS_OFF_TARGET = 60  # spurious Ritz values can stall a search away from its shift
 # Options that say which eigenvalues are wanted. They have been read by the time that EPS runs.
 SELECTION = (
@@ -73,7 +74,9 @@ def route(pencil: Pencil, *, interior: bool) -> Route:
     eps_type = user.get("eps_type", "krylovschur")
     st_type = user.get("st_type", "precond" if eps_type in PRECONDITIONED else "sinvert")
     if st_type == "sinvert":
-        return Route(eps_type, st_type, direct_choice(pencil, inner, pivoting=interior))
+        is_large = pencil.space.size > _REFINED_FROM and len(pencil.space.lines) > 1
+        choice = direct_choice(pencil, inner, pivoting=interior, may_refine=is_large)
+        return Route(eps_type, st_type, choice)
     return Route(eps_type, st_type, standard_choice(pencil.comm, inner, definite=not interior))
 
 
