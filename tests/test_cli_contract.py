@@ -113,6 +113,11 @@ def test_defaults():
     assert re.search(r"about [\d,]+ MiB on 4 ranks", solved("eig2d -dry_run 4"))
 
 
+def test_a_dry_run_plans_for_the_part_of_the_spectrum_that_is_asked_for():
+    for part in ("-eps_target 99", "-eps_interval 0,99", "-count_below 99"):
+        assert report(f"eig3d -cells 7 {part} -dry_run")["solver"]["summary"] == "direct"
+
+
 def test_a_problem_too_large_is_refused():
     status, stdout, stderr = run("eig3d -cells 2000")
     assert (status, stdout, stderr.count("\n")) == (2, "", 1)
@@ -154,6 +159,9 @@ UNUSED = {
     "eig1d -zzz": "-zzz was not used",
     "eig1d -h0 2": "add -bc robin",
     "eig1d -g0 2": "-g0 was not used",
+    "eig1d -g0 2 -levels 2": "-g0 was not used",
+    "eig1d -method fd -scheme central": "-scheme was not used",
+    "source1d -mesh uniform": "-mesh was not used",
     "eig1d -seed 2": "-seed was not used",
     "eig1d -set k=2": "-set k was not used",
     "eig1d -nodes_x 0,0.5,1 -cells 9": "-cells was not used",

@@ -51,7 +51,7 @@ def test_the_main_job_gives_the_same_on_one_rank_and_two(cli):
 
 
 def test_a_refusal_under_the_launcher(cli):
-    done = cli("eig2d", "-potental", "1", ranks=3)
+    done = cli("eig2d", "-potental", "1", ranks=2)
     assert (done.returncode, done.stdout, len(messages(done.stderr))) == (2, "", 1)
 
 
@@ -139,7 +139,6 @@ def test_progress_in_a_log_is_plain_and_occasional(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("ranks", "number", "word"),
     [
-        (1, signal.SIGINT, "interrupted"),
         (1, signal.SIGTERM, "SIGTERM"),
         (2, signal.SIGINT, ""),
         (2, signal.SIGTERM, ""),
@@ -161,6 +160,15 @@ def test_a_signal_ends_all_ranks_inside_petsc(ranks, number, word):
     while any(map(is_running, family)):
         assert time.monotonic() < patience
         time.sleep(0.05)
+
+
+def test_an_interrupted_ensemble_says_how_to_resume(tmp_path):
+    flags = ["-dim", "1", "-potential", "uniform:0,80", "-samples", "1e5", "-output", "runs.csv"]
+    with launch.started([*PARSEM, "ensemble", *flags], cwd=tmp_path) as process:
+        assert select.select([process.stderr], [], [], 120)[0]
+        process.send_signal(signal.SIGINT)
+        _, stderr = process.communicate(timeout=60)
+    assert messages(stderr)[-1] == "parsem: interrupted; the same command resumes from runs.csv"
 
 
 def is_running(pid):

@@ -40,6 +40,14 @@ class Arguments(CommandLine):
         """Whether standard output is for the JSON alone."""
         return self.text("json") in ("-", "/dev/stdout")
 
+    @property
+    def dim(self) -> int:
+        """The command's dimension, or else that of -dim."""
+        dim = self.command.dim or self.whole("dim") or 2
+        if dim > 3:
+            raise InputError(f"-dim is {dim}; give 1, 2 or 3")
+        return dim
+
     def changed(self, values: Mapping[str, str]) -> "Arguments":
         """As if these flags came last, such as {"seed": "7", "set": "k=2"}."""
         added = {flag: (*self.texts(flag), value) for flag, value in values.items()}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from parsem.cli import flags, flags_convdiff, flags_localisation
+from parsem.cli import flags
 from parsem.cli.flags import Flag, Group
 
 
@@ -36,7 +36,7 @@ class Command:
 def _eig(dim: int, example: str) -> Command:
     groups = (
         *(flags.GRID, flags.POTENTIAL, flags.WEIGHT, flags.WALLS, flags.SPECTRUM, flags.COUNT),
-        *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        *(flags.SOLVING, flags.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
         *(flags.DETAIL, flags.MODE_DETAIL),
     )
     summary = f"−∇·(a∇u) + Vu = λwu   eigenvalues and modes in {dim}D"
@@ -46,9 +46,9 @@ def _eig(dim: int, example: str) -> Command:
 def _source(dim: int, example: str) -> Command:
     groups = (
         *(flags.GRID, flags.POTENTIAL, flags.LOAD, flags.WALLS),
-        *(flags.SOLVING, flags_convdiff.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
+        *(flags.SOLVING, flags.CONVERGENCE, flags.DRY_RUN, flags.PROBES, flags.FILES),
         flags.DETAIL,
-        *([flags_convdiff.QUADRATURE] if dim == 1 else []),
+        *([flags.QUADRATURE] if dim == 1 else []),
     )
     summary = f"−∇·(a∇u) + Vu = f     a source problem in {dim}D"
     return Command(f"source{dim}d", summary, "source", groups, example, dim)
@@ -67,8 +67,8 @@ _ALL = (
         "−εu″ + bu′ + cu = f   convection and diffusion in 1D",
         "convdiff",
         (
-            *(flags.GRID, flags_convdiff.CONVECTION, flags.LOAD, flags.WALLS, flags.SOLVING),
-            *(flags_convdiff.LAYERS, flags_convdiff.QUADRATURE, flags_convdiff.CONVERGENCE),
+            *(flags.GRID, flags.CONVECTION, flags.LOAD, flags.WALLS, flags.SOLVING),
+            *(flags.LAYERS, flags.QUADRATURE, flags.CONVERGENCE),
             *(flags.PROBES, flags.FILES, flags.DETAIL),
         ),
         "-epsilon 1e-6 -b 1 -mesh geometric -plot u.png",
@@ -78,14 +78,14 @@ _ALL = (
         "landscape",
         "−∇·(a∇u) + Vu = 1     the localisation landscape, beside the modes",
         "landscape",
-        (flags_localisation.LANDSCAPE, *_OPERATOR, flags.PROBES, flags.FILES),
+        (flags.LANDSCAPE, *_OPERATOR, flags.PROBES, flags.FILES),
         "-potential uniform:0,8000 -eps_nev 6 -plot wells.png",
     ),
     Command(
         "ensemble",
         "−∇·(a∇u) + Vu = λwu   statistics over many random potentials",
         "ensemble",
-        (flags_localisation.ENSEMBLE, *_OPERATOR, flags_localisation.ENSEMBLE_FILES),
+        (flags.ENSEMBLE, *_OPERATOR, flags.ENSEMBLE_FILES),
         "-potential uniform:0,8000 -samples 200 -eps_nev 5 -output runs.csv",
     ),
     Command(

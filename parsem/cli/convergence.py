@@ -3,14 +3,14 @@
 from dataclasses import asdict
 from typing import Any
 
+from parsem.api.convection import ConvectionDiffusion
 from parsem.api.convergence import Convergence
-from parsem.cli import comparison, convdiff, outputs, posing, solving
+from parsem.api.problem import Problem
+from parsem.cli import comparison, convdiff, delivery, eig, outputs, solving
 from parsem.cli.arguments import Arguments
-from parsem.cli.eig import eigenmode_choices
+from parsem.cli.posing import pose
 from parsem.errors import InputError
 from parsem.output import record
-from parsem.parallel.collective import together
-from parsem.parallel.petsc import MPI
 from parsem.studies.convergence import REFINEMENTS, run_study
 
 _EXCLUDED = ("tol", "dry_run", "count_below", "plot_kind", "plot_modes", "plot_box")
@@ -26,8 +26,7 @@ def run(arguments: Arguments) -> None:
     defaults = {"method": "spectral"}
     if refine == "degree" and "degree" not in arguments:
         defaults["degree"] = "2"  # from the usual one there would be little left to gain
-    with together(MPI.COMM_WORLD):
-        problem, keywords = _posed(arguments.changed(defaults))
+    problem, keywords = _posed(arguments.changed(defaults))
     wanted = outputs.requested(arguments, problem.grid)
     if isinstance(wanted.exact, list) and not (keywords["count"] or keywords["interval"]):
         keywords["count"] = len(wanted.exact)
@@ -40,16 +39,15 @@ def run(arguments: Arguments) -> None:
     study = Convergence(*run_study(problem, refine, levels, methods, measure, keywords))
     entries = record.of_result(study.finest)
     entries |= {"refine": refine, "convergence": [asdict(one) for one in study.runs]}
-    outputs.deliver(arguments, wanted, study.finest, entries, repr(study), draw=study.plot)
+    delivery.deliver(arguments, wanted, study.finest, entries, repr(study), draw=study.plot)
 
 
 def _posed(arguments: Arguments) -> tuple[Any, dict[str, Any]]:
     """The command's problem, and the keywords of its `solve` or `eigenmodes`."""
-    keywords = solving.method_and_solver(arguments) | convdiff.choices(arguments)
-    if arguments.command.module == "convdiff":
-        convection, f = convdiff.pose(arguments)
-        return convection, keywords | {"f": f}
-    problem, given = posing.pose(arguments, arguments.command.dim or 1)
     if arguments.command.module == "eig":
-        return problem, eigenmode_choices(arguments)
-    return problem, keywords | {"f": given.get("f", 1.0)}
+        return pose(arguments, Problem)[0], eig.keywords(arguments)
+    if arguments.command.module == "source":
+        problem, f = pose(arguments, Problem)
+        return problem, solving.keywords(arguments) | {"f": f}
+    convection, f = pose(arguments, ConvectionDiffusion)
+    return convection, convdiff.keywords(arguments) | {"f": f}

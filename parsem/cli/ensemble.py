@@ -10,18 +10,15 @@ from typing import Any
 import numpy as np
 
 from parsem.api.problem import Problem
-from parsem.cli import console, outputs
-from parsem.cli.arguments import Arguments, naming
-from parsem.cli.landscape import dimension, solver_choices
+from parsem.cli import console, delivery, outputs, signals, solving
+from parsem.cli.arguments import Arguments
 from parsem.cli.posing import pose
 from parsem.errors import InputError, SolverError
 from parsem.localisation.ensembles import ensemble
 from parsem.localisation.statistics import CONFIDENCE, Ensemble, interval_of_mean, mean
 from parsem.model.formula import split_list
-from parsem.model.random_fields import RandomField
-from parsem.output import record, table
-from parsem.parallel.collective import largest, together
-from parsem.parallel.petsc import MPI
+from parsem.model.random_fields import parse_random_field
+from parsem.output import table
 from parsem.parallel.phases import progress_log
 
 _DEFAULT_SAMPLES = 100
@@ -29,39 +26,36 @@ _DEFAULT_SAMPLES = 100
 
 def run(arguments: Arguments) -> None:
     """Solve the samples that the file lacks, and sum up all of them."""
-    started, world = time.perf_counter(), MPI.COMM_WORLD
-    with together(world):
-        variants, sweep = _variants(arguments)
-        problems = [_posed(variant) for variant in variants]
-        if len(set(arguments.texts("output"))) > 1:
-            raise InputError("an ensemble keeps one file; give -output once")
+    started, path = time.perf_counter(), arguments.text("output")
+    if len(set(arguments.texts("output"))) > 1:
+        raise InputError("an ensemble keeps one file; give -output once")
+    if path and not path.lower().endswith(".csv"):
+        raise InputError("-output: an ensemble is a table; end the file's name in .csv")
+    variants, sweep = _variants(arguments)
+    problems = [pose(variant, Problem)[0] for variant in variants]
     arguments = variants[0]
-    with together(world):
-        if not (arguments.text("output") or ".csv").lower().endswith(".csv"):
-            raise InputError("-output: an ensemble is a table; end the file's name in .csv")
+    if parse_random_field(arguments.text("domain") or "", arguments.constants):
+        raise InputError("-domain: the samples share one domain; give a formula or file")
     outputs.requested(arguments, problems[0].grid, of_modes=False)
     by_value = dict(zip(*sweep.values(), problems, strict=True)) if sweep else {}
-    with _lasting_lines_shown():
+    advice = f"the same command resumes from {path}" if path else "-output FILE.csv keeps samples"
+    with _lasting_lines_shown(), signals.advising(advice):
         found = ensemble(
             by_value.__getitem__ if sweep else problems[0],
             arguments.whole("samples") or _DEFAULT_SAMPLES,
             arguments.whole("eps_nev"),
             sweep=sweep,
-            path=arguments.text("output"),
+            path=path,
             ranks_per_sample=arguments.whole("ranks_per_sample"),
-            **solver_choices(arguments),
+            **solving.keywords(arguments),
         )
     entries = {
-        "problem": record.of_problem(problems[0]),
-        "grid": record.of_grid(problems[0].grid),
-        "method": solver_choices(arguments)["method"],
+        **solving.heading(arguments, problems[0]),
         **({"unknowns": found.unknowns} if found.unknowns else {}),
         **_summary(found),
-        "ranks": world.size,
-        "seconds": {"total": largest(world, time.perf_counter() - started)},
-        "peak_memory_mib": record.peak_memory_mib(world),
+        **solving.cost(started),
     }
-    outputs.report(arguments, entries, _text(found, arguments.text("output")))
+    delivery.report(arguments, entries, _text(found, path))
     if found.failed.all():
         raise SolverError(f"every sample failed: {next(iter(found.messages.values()))}")
     for picture in dict.fromkeys(arguments.texts("plot")):
@@ -91,16 +85,6 @@ def _variants(arguments: Arguments) -> tuple[list[Arguments], dict[str, list[flo
     return variants, {swept[0]: [variant.constants[swept[0]] for variant in variants]}
 
 
-def _posed(arguments: Arguments) -> Problem:
-    problem, given = pose(arguments, dimension(arguments))
-    if isinstance(given.get("domain"), RandomField):
-        with naming("domain"):
-            raise InputError("the samples of an ensemble share one domain; give a formula or file")
-    if any(getattr(wall, "g0", 0.0) != 0.0 for wall in problem.boundary.values()):
-        console.warn("-g0 was not used: the walls of an eigenproblem have g0 = 0")
-    return problem
-
-
 @contextmanager
 def _lasting_lines_shown() -> Iterator[None]:
     """The first and last line of progress are told even in a short run, and not erased."""
@@ -118,33 +102,50 @@ def _lasting_lines_shown() -> Iterator[None]:
 
 
 def _summary(found: Ensemble) -> dict[str, Any]:
-    edges, density = found.density_of_states()
-    measures = {"ipr": found.ipr, "localisation_lengths": found.lengths}
-    measures["boundary_shares"] = found.boundary_shares
-    entries: dict[str, Any] = {
+    """Each key has one shape, sweep or not: like the problem, they are of the first value."""
+    by_value = list(_statistics(found))
+    values = next(iter(found.sweep.values()), ())
+    return {
         "samples": len(found.seeds),
         "first_seed": found.seeds[0],
-        "sweep": found.sweep,
         "solved": found.solved,
         "resumed": found.failed.size - found.solved,
         "failed": int(found.failed.sum()),
         "groups": found.groups,
         "confidence": CONFIDENCE,
-        "mean_eigenvalues": found.mean_eigenvalues,
-        "mean_eigenvalues_interval": found.mean_intervals,
-    }
-    for name, values in measures.items():
-        entries |= {f"mean_{name}": mean(values), f"mean_{name}_interval": interval_of_mean(values)}
-    return entries | {
-        "boundary_probability": found.boundary_probability,
-        "boundary_probability_interval": found.boundary_interval,
-        "density_of_states": {
-            "edges": edges,
-            "density": density,
-            "complete_below": found.complete_below,
-        },
+        **by_value[0],
         "relative_error": np.fmax.reduce(found.relative_errors, axis=None),
+        "sweep": found.sweep,
+        "by_value": [
+            {"value": value, "failed": int(found.failed[k].sum()), **by_value[k]}
+            for k, value in enumerate(values)
+        ],
     }
+
+
+def _statistics(found: Ensemble) -> Iterator[dict[str, Any]]:
+    """Those of each swept value in turn, or of the whole."""
+    edges, density = found.density_of_states()
+    measures = {
+        "eigenvalues": found.eigenvalues,
+        "ipr": found.ipr,
+        "localisation_lengths": found.lengths,
+        "boundary_shares": found.boundary_shares,
+    }
+    for index in np.ndindex(found.failed.shape[:-1]):
+        entries = {}
+        for name, values in measures.items():
+            entries[f"mean_{name}"] = mean(values[index])
+            entries[f"mean_{name}_interval"] = interval_of_mean(values[index])
+        yield entries | {
+            "boundary_probability": found.boundary_probability[index],
+            "boundary_probability_interval": found.boundary_probability_interval[index],
+            "density_of_states": {
+                "edges": edges[index],
+                "density": density[index],
+                "complete_below": found.complete_below[index],
+            },
+        }
 
 
 def _text(found: Ensemble, path: str | None) -> str:
@@ -159,7 +160,7 @@ def _text(found: Ensemble, path: str | None) -> str:
         columns["mean IPR"] = _means(found.ipr[index])
         columns["mean length"] = _means(found.lengths[index])
         columns["mean boundary share"] = _means(found.boundary_shares[index])
-        low, high = found.boundary_interval[index]
+        low, high = found.boundary_probability_interval[index]
         parts.append(
             f"{heading}{table.columns(list(columns), *columns.values())}\n"
             "   the ground state sits at the boundary with probability "

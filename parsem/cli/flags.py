@@ -45,6 +45,13 @@ def coefficient(name: str, value: str, meaning: str) -> tuple[Flag, ...]:
     )
 
 
+_DIMENSION = Flag("dim", "D", "1, 2 or 3 [2]")
+_SEED = Flag("seed", "N", "seed of the random fields [0]")
+_CHECKS = (
+    Flag("no_verify", "", "skip the count which confirms that no eigenvalue is missing"),
+    Flag("no_estimate", "", "skip the estimates of the eigenvalues' errors"),
+)
+
 GRID = Group(
     "Grid",
     (
@@ -62,12 +69,16 @@ POTENTIAL = Group(
     (
         *coefficient("potential", "V", "the potential [0]"),
         *coefficient("diffusion", "A", "a > 0 [1]"),
-        Flag("domain", "D", "keep the cells at whose centre a formula or file is non-zero"),
-        Flag("seed", "N", "seed of the random fields [0]"),
+        Flag(
+            "domain",
+            "'x<0 or y<0'",
+            "the cells kept: a formula or file; -bc_cut for its walls",
+        ),
+        _SEED,
     ),
-    "A coefficient is a number, a formula in x y z r, a file of cell values [x, y, z],\n"
-    "uniform:LOW,HIGH, normal:MEAN,SD or bernoulli:P,HIGH. -potential_samples reads the file as\n"
-    "a smooth function, -potential_range BLACK,WHITE scales an image; likewise for the others.",
+    "A coefficient is a number, a formula in x y z r, uniform:LOW,HIGH, normal:MEAN,SD,\n"
+    "bernoulli:P,HIGH, or a file of cell values: .npy, .csv (a row is one x) or an image.\n"
+    "-NAME_samples reads the file as a smooth function; -NAME_range BLACK,WHITE scales an image.",
 )
 WEIGHT = Group("Coefficients", coefficient("weight", "W", "w > 0 [1]"))
 LOAD = Group("Coefficients", coefficient("f", "F", "the right-hand side [1]"))
@@ -78,7 +89,7 @@ WALLS = Group(
         Flag("h0", "H", "Robin walls have a·∂u/∂n + h0·u = g0 [1]", SIDES),
         Flag("g0", "G", "u or a·∂u/∂n on Dirichlet or Neumann walls; 0 for modes [0]", SIDES),
     ),
-    "A suffix names one axis (-bc_x), one side (-h0_ymax), or the walls of a -domain (-bc_cut).",
+    "A suffix names one axis (-bc_x) or one side (-bc_xmin, -h0_xmax).",
 )
 SPECTRUM = Group(
     "Eigenvalues",
@@ -86,8 +97,7 @@ SPECTRUM = Group(
         Flag("eps_nev", "K", "the K lowest [10]"),
         Flag("eps_target", "T", "the K nearest T instead"),
         Flag("eps_interval", "A,B", "all in [A, B] instead"),
-        Flag("no_verify", "", "skip the count which confirms that none is missing"),
-        Flag("no_estimate", "", "skip the estimates of their errors"),
+        *_CHECKS,
     ),
 )
 COUNT = Group(
@@ -108,7 +118,7 @@ DRY_RUN = Group(
 PROBES = Group(
     "Output",
     (
-        Flag("probe", "X,Y", "print the values at a point; may be repeated"),
+        Flag("probe", "X,Y", "print the values at a point (1D: X; 3D: X,Y,Z); may be repeated"),
         Flag("exact", "FORMULA", "report the error against this function, or these eigenvalues"),
     ),
 )
@@ -133,6 +143,65 @@ MODE_DETAIL = Group(
         Flag("measures", "", "each mode's centre, IPR, localisation length and boundary share"),
         Flag("plot_modes", "1,2,5", "draw only these rows of the table"),
         Flag("plot_kind", "KIND", "modes or spectrum [modes]"),
+    ),
+)
+CONVECTION = Group(
+    "Coefficients",
+    (
+        *coefficient("epsilon", "E", "ε, of one sign [1]"),
+        *coefficient("b", "B", "the velocity [0]"),
+        *coefficient("c", "C", "the reaction [0]"),
+        _SEED,
+    ),
+    "A coefficient is a number, a formula in x, a file of cell values, or a random field such as\n"
+    "uniform:LOW,HIGH. The walls' a is 1: a Robin end is ∂u/∂n + h0·u = g0, with no factor ε.",
+)
+LAYERS = Group(
+    "Solving",
+    (
+        Flag("mesh", "M", "uniform; or shishkin, geometric: move nodes into the layers [uniform]"),
+        Flag("scheme", "S", "u′ for -method fd: central, backward, forward, upwind [central]"),
+    ),
+)
+QUADRATURE = Group(
+    "Solving", (Flag("load", "RULE", "f for -method hermite: gauss or simpson [gauss]"),)
+)
+CONVERGENCE = Group(
+    "Solving",
+    (
+        Flag("convergence", "[h|degree]", "refine, and tabulate error, order and time [h]"),
+        Flag("levels", "N", "the grids of that study [6; 2D: 4; 3D: 3]"),
+    ),
+    "In 1D, -convergence compares a list of methods: -method fd,p1,hermite,hp.",
+)
+LANDSCAPE = Group(
+    "Study",
+    (
+        _DIMENSION,
+        Flag("eps_nev", "K", "also compute the K lowest modes, and pair each with its well"),
+        Flag("shift", "S", "use V + S·w for the landscape; auto: just enough to make it ≥ 0 [0]"),
+        Flag("regions", "FILE", "save W and the wells' watershed regions, as pixels, in .npz"),
+        *_CHECKS,
+    ),
+    "-probe, -exact and -output concern the landscape u.",
+)
+ENSEMBLE = Group(
+    "Study",
+    (
+        _DIMENSION,
+        Flag("samples", "N", "random potentials to solve, with consecutive seeds from -seed [100]"),
+        Flag("eps_nev", "K", "the K lowest modes of each [10]"),
+        Flag("ranks_per_sample", "R", "ranks that share a sample [1, or as many as it needs]"),
+        *_CHECKS,
+    ),
+    "A list, as in -set h=0,10,100, repeats the samples for each value of that constant.",
+)
+ENSEMBLE_FILES = Group(
+    "Output",
+    (
+        Flag("output", "FILE", "a .csv with a row per sample; the same command resumes it"),
+        Flag("json", "FILE", "the summary as JSON; - sends it, alone, to standard output"),
+        Flag("plot", "FILE", "a picture of the summary: .png, .pdf or .svg"),
     ),
 )
 GENERAL = Group(

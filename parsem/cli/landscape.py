@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parsem.cli import console, outputs, solving
+from parsem.api.problem import Problem
+from parsem.cli import delivery, outputs, solving
 from parsem.cli.arguments import Arguments
 from parsem.cli.posing import pose
 from parsem.errors import InputError
@@ -25,46 +26,27 @@ def run(arguments: Arguments) -> None:
     """Solve for the landscape, and report its wells and how well they predict the modes."""
     started, world = time.perf_counter(), MPI.COMM_WORLD
     regions = arguments.text("regions")
+    problem, _ = pose(arguments, Problem)
     with together(world):
-        problem, _ = pose(arguments, dimension(arguments))
         if regions and world.rank == 0:
             if not regions.lower().endswith(".npz") or regions in arguments.texts("output"):
                 raise InputError(f"-regions {regions}: name a file of its own that ends in .npz")
             check_writable(regions)
-    if any(getattr(wall, "g0", 0.0) != 0.0 for wall in problem.boundary.values()):
-        console.warn("-g0 was not used: the walls of a landscape have g0 = 0")
     wanted = outputs.requested(arguments, problem.grid, of_modes=False)
     is_automatic = (arguments.text("shift") or "").strip().lower() == "auto"
     found = landscape(
         problem,
         arguments.whole("eps_nev"),
         shift="auto" if is_automatic else arguments.number("shift") or 0.0,
-        **solver_choices(arguments),
+        **solving.keywords(arguments),
     )
     entries = record.of_result(found.u) | _of_wells(found) | _of_modes(found, wanted.points)
     entries["problem"] = record.of_problem(problem) | {"equation": "−∇·(a∇u) + Vu = w"}
     entries["seconds"] = _seconds(found, largest(world, time.perf_counter() - started))
+    delivery.deliver(arguments, wanted, found.u, entries, _text(found), draw=found.plot)
     with together(world):
         if regions and world.rank == 0:
             _save_regions(found, regions)
-    outputs.deliver(arguments, wanted, found.u, entries, _text(found), draw=found.plot)
-
-
-def dimension(arguments: Arguments) -> int:
-    """The value of -dim."""
-    dim = arguments.whole("dim") or 2
-    if dim > 3:
-        raise InputError(f"-dim is {dim}; give 1, 2 or 3")
-    return dim
-
-
-def solver_choices(arguments: Arguments) -> dict[str, Any]:
-    """The keywords that both studies hand on to the solvers."""
-    return solving.method_and_solver(arguments) | {
-        "tol": solving.tolerance(arguments),
-        "verify": "no_verify" not in arguments,
-        "estimate": "no_estimate" not in arguments,
-    }
 
 
 def _of_wells(found: Landscape) -> dict[str, Any]:
@@ -86,7 +68,7 @@ def _of_wells(found: Landscape) -> dict[str, Any]:
 
 
 def _of_modes(found: Landscape, points: list[list[float]]) -> dict[str, Any]:
-    if found.modes is None or found.wells is None:
+    if found.modes is None or found.mode_wells is None:
         return {}
     modes = record.of_result(found.modes)
     keys = ("eigenvalues", "errors", "residuals", "indices", "complete", "solver")
@@ -95,9 +77,9 @@ def _of_modes(found: Landscape, points: list[list[float]]) -> dict[str, Any]:
         **record.of_measures(found.modes),
         "notes": list(dict.fromkeys([*found.u.report.notes, *modes["notes"]])),
         "mode_probes": found.modes(*np.transpose(points)).T if points else [],
-        "mode_wells": [well + 1 if well >= 0 else None for well in found.wells],
-        "well_shares": found.shares,
-        "predicted_eigenvalues": np.append(found.predictions, np.nan)[found.wells],
+        "mode_wells": [well + 1 if well >= 0 else None for well in found.mode_wells],
+        "well_shares": found.well_shares,
+        "predicted_eigenvalues": np.append(found.predictions, np.nan)[found.mode_wells],
         "prediction_errors": found.prediction_errors,
         "bound_ratios": found.bound_ratios,
         "bound_ratio": found.bound_ratio,
@@ -114,7 +96,7 @@ def _text(found: Landscape) -> str:
     if not len(found.depths):
         return "W = 1/u has no wells."
     count = len(found.depths)
-    shown = slice(max(_WELLS_SHOWN, 0 if found.wells is None else found.wells.max() + 1))
+    shown = slice(max(_WELLS_SHOWN, 0 if found.mode_wells is None else found.mode_wells.max() + 1))
     columns = {"well": list(map(str, range(1, count + 1)[shown]))}
     for name, x, (low, high) in zip("xyz", found.positions.T, found.u.grid.box, strict=False):
         columns[name] = significant(x[shown], [0.99e-5 * (high - low)] * len(x[shown]))
@@ -140,14 +122,14 @@ def _text(found: Landscape) -> str:
 
 
 def _pairs(found: Landscape) -> str:
-    assert found.modes is not None and found.wells is not None
+    assert found.modes is not None and found.mode_wells is not None
     values = found.modes.values
     columns = {
         "mode": _numbers(range(1, len(values) + 1), "d"),
         "eigenvalue": _numbers(values, "#.6g"),
-        "well": _numbers(found.wells + 1, "d"),
-        "mass there": _numbers(found.shares, ".0%"),
-        "predicted": _numbers(found.predictions[found.wells], "#.6g"),
+        "well": _numbers(found.mode_wells + 1, "d"),
+        "mass there": _numbers(found.well_shares, ".0%"),
+        "predicted": _numbers(found.predictions[found.mode_wells], "#.6g"),
         "error": _numbers(found.prediction_errors, "+.1%"),
         "predicted count": _numbers(found.predicted_count(values), ".2f"),
         "bound ratio": _numbers(found.bound_ratios, ".4f"),

@@ -103,12 +103,8 @@ def _run(words: Sequence[str], owns_process: bool) -> None:
 def _module_for(line: parsing.CommandLine) -> str:
     """The command's own, or that of convergence studies, which also compares a list of methods."""
     compares = "convergence" in line.command.flags and "," in line.own.get("method", [""])[-1]
-    if not (compares or "convergence" in line.own or "levels" in line.own):
-        return line.command.module
-    for flag in ("dry_run", "count_below"):
-        if flag in line.own:
-            raise InputError(f"a convergence study and -{flag} are different jobs; ask for one")
-    return "convergence"
+    is_study = compares or "convergence" in line.own or "levels" in line.own
+    return "convergence" if is_study else line.command.module
 
 
 def _message(error: Exception) -> str:

@@ -59,14 +59,12 @@ def parse(command: Command, words: Sequence[str]) -> CommandLine:
     """Of two values for one flag the later wins, and the command line beats an options file."""
     own: dict[str, tuple[str, ...]] = {}
     petsc: dict[str, str | None] = {}
-    operand, spelt, flags = "", [], command.flags
+    spelt: list[str] = []
+    operand, flags = "", command.flags
     for name, value in _with_files(command, words, ()):
         if not name:
             if operand or not command.operand:
-                raise InputError(
-                    f"{value!r} follows no flag; write a list with commas and no spaces, "
-                    "and put quotes round a formula with spaces"
-                )
+                raise InputError(f"{value!r} follows no flag; {_cure_for_stray(spelt, value)}")
             operand = value or ""
         elif name not in flags and spelling.is_harmless(name, value, command):
             console.warn(f"-{name} was not used: it does not apply to {command.name}")
@@ -79,6 +77,15 @@ def parse(command: Command, words: Sequence[str]) -> CommandLine:
             own.pop(name, None)
         spelt += [word for word in (name and f"-{name}", value) if word]
     return CommandLine(command, own, petsc, operand, tuple(spelt))
+
+
+def _cure_for_stray(before: Sequence[str], word: str | None) -> str:
+    if len(before) < 2 or not _FLAG.fullmatch(before[-2]):
+        return "see -help for the flags"
+    flag, value = before[-2:]
+    if re.fullmatch(r"[-\w.,]+ ,?-?(\.?[0-9][-\w.,]*|pi)", f"{value} {word}"):
+        return f"a list has commas and no spaces: {flag} {value.strip(',')},{str(word).strip(',')}"
+    return f"if it belongs to {flag}, put quotes round the whole value"
 
 
 def _is_on(name: str, value: str | None) -> bool:

@@ -1,68 +1,41 @@
-"""From flags to a Problem: its grid, its coefficients and its walls."""
+"""From flags to a problem, and to its grid."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from parsem.api.problem import Problem
 from parsem.cli import console
 from parsem.cli.arguments import Arguments, naming
-from parsem.cli.flags import AXES, SIDES
+from parsem.cli.coefficients import coefficients_from, is_file
+from parsem.cli.flags import AXES
+from parsem.cli.walls import boundary_from
 from parsem.errors import InputError
-from parsem.model.boundary import CUT, Condition, Dirichlet, Neumann, Periodic, Robin, side_name
-from parsem.model.formula import Formula, split_list
 from parsem.model.grid import Grid
-from parsem.model.random_fields import RandomField, parse_random_field
+from parsem.model.operator import Operator
 from parsem.model.samples import Samples
+from parsem.parallel.collective import together
+from parsem.parallel.petsc import MPI
 
-COEFFICIENTS = ("potential", "diffusion", "weight", "f", "domain")
-_OF_CONVECTION = ("epsilon", "b", "c")
-_KINDS = ("dirichlet", "neumann", "robin", "periodic")
-_SEED_STEP = 10**12  # between coefficients, so that each has its own stream
-
-
-def pose(arguments: Arguments, dim: int) -> tuple[Problem, dict[str, Any]]:
-    """The problem, and the coefficients that were given, by flag; f is among those alone."""
-    given = {
-        name: value
-        for name in COEFFICIENTS
-        if (value := coefficient(arguments, name, dim)) is not None
-    }
-    if "seed" in arguments and not any(isinstance(c, RandomField) for c in given.values()):
-        console.warn("-seed was not used: no coefficient is random")
-    return Problem(
-        grid_from(arguments, dim, given),
-        boundary=boundary_from(arguments, dim),
-        **{name: value for name, value in given.items() if name != "f"},
-    ), given
+Posed = TypeVar("Posed", bound=Operator)
 
 
-def coefficient(arguments: Arguments, name: str, dim: int) -> Any:
-    """A formula, a random field, cell values or samples; None if the flag was not given."""
-    text, constants = arguments.text(name), arguments.constants
-    stream = (*COEFFICIENTS, *_OF_CONVECTION).index(name)
-    seed = (arguments.whole("seed", least=0) or 0) + stream * _SEED_STEP
-    with naming(name):
-        value = None if text is None else _formula_or_field(text, constants, seed)
-    if text is not None and value is None:
-        return _from_file(arguments, name, text, dim)
-    for flag in (f"{name}_range", f"{name}_samples"):
-        if flag in arguments:
-            raise InputError(f"-{flag} says how to read a file; give one with -{name} FILE")
-    return value
+def pose(arguments: Arguments, kind: type[Posed]) -> tuple[Posed, Any]:
+    """The problem, of the class `kind`, and its right-hand side. Collective."""
+    with together(MPI.COMM_WORLD):
+        given = coefficients_from(arguments)
+        grid, f = _grid(arguments, given), given.pop("f", 1.0)
+        problem = kind(grid, boundary=boundary_from(arguments), **given)
+    has_data = any(getattr(wall, "g0", 0.0) != 0.0 for wall in problem.boundary.values())
+    if has_data and "f" not in arguments.command.flags:
+        console.warn(f"-g0 was not used: the walls of {arguments.command.name} have g0 = 0")
+    return problem, f
 
 
-def files_read(arguments: Arguments) -> dict[str, str]:
-    """The file that each flag of the problem names, if it names one."""
-    names = (*COEFFICIENTS, *_OF_CONVECTION, *(f"nodes_{axis}" for axis in AXES))
-    texts = {name: text for name in names if (text := arguments.text(name))}
-    return {name: text for name, text in texts.items() if _is_file(text, arguments.constants)}
-
-
-def grid_from(arguments: Arguments, dim: int, coefficients: Mapping[str, Any]) -> Grid:
-    """The grid. Files among the coefficients supply the cells, or the box, that no flag gives."""
+def _grid(arguments: Arguments, coefficients: Mapping[str, Any]) -> Grid:
+    """Files among the coefficients supply the cells, or the box, that no flag gives."""
+    dim = arguments.dim
     for flag in arguments.own:
         stem, _, suffix = flag.partition("_")
         if stem in ("nodes", "degree", "bc", "h0", "g0") and suffix[:1] in AXES[dim:]:
@@ -90,43 +63,6 @@ def grid_from(arguments: Arguments, dim: int, coefficients: Mapping[str, Any]) -
     return grid
 
 
-def boundary_from(arguments: Arguments, dim: int) -> dict[str, Condition]:
-    """Each wall's condition. For -bc, -h0 and -g0 alike, the most specific flag wins."""
-    used = set()
-
-    def flag_for(stem: str, side: str) -> str:
-        flags = (f"{stem}_{side}", f"{stem}_{side[0]}", stem)
-        flag = next((flag for flag in flags if flag in arguments), stem)
-        used.add(flag)
-        return flag
-
-    def data(side: str, *stems: str) -> dict[str, Formula]:
-        found = {}
-        for stem in stems:
-            if text := arguments.text(flag := flag_for(stem, side)):
-                with naming(flag):
-                    found[stem] = Formula(text, arguments.constants)
-        return found
-
-    walls: dict[str, Condition] = {}
-    sides = [side_name(axis, end) for axis in range(dim) for end in (0, 1)]
-    for side in sides + [CUT] * ("domain" in arguments):
-        kind = arguments.choice(flag_for("bc", side), _KINDS)
-        if kind == "robin":
-            walls[side] = Robin(**data(side, "h0", "g0"))
-        elif kind == "neumann":
-            walls[side] = Neumann(**data(side, "g0"))
-        elif kind == "dirichlet" or (side == CUT and "bc_cut" not in arguments):
-            walls[side] = Dirichlet(**data(side, "g0"))
-        else:
-            walls[side] = Periodic()
-    for flag in arguments.own:
-        stem, _, suffix = flag.partition("_")
-        if stem in ("bc", "h0", "g0") and suffix in ("", *SIDES) and flag not in used:
-            console.warn(f"-{flag} was not used: {_why_idle(stem, suffix, walls)}")
-    return walls
-
-
 def _warn_of_overridden(arguments: Arguments, dim: int) -> None:
     for flag, stem in (("box", "nodes"), ("cells", "nodes"), ("degree", "degree")):
         specific = [f"{stem}_{axis}" for axis in AXES[:dim]]
@@ -138,56 +74,9 @@ def _warn_of_overridden(arguments: Arguments, dim: int) -> None:
             console.warn(f"-{flag} was not used: -method {method} has a degree of its own")
 
 
-def _why_idle(stem: str, suffix: str, walls: Mapping[str, Condition]) -> str:
-    named = [wall for side, wall in walls.items() if side.startswith(suffix)]
-    if not named:
-        return "there is no -domain"
-    if stem == "h0" and not any(isinstance(wall, Robin) for wall in named):
-        return f"it is for Robin walls; add -bc{suffix and '_'}{suffix} robin"
-    return "its walls are periodic, or have flags of their own"
-
-
-def _formula_or_field(text: str, constants: Mapping[str, float], seed: int) -> Any:
-    if _is_file(text, constants):
-        return None
-    return parse_random_field(text, constants, seed) or Formula(text, constants)
-
-
-def _is_file(text: str, constants: Mapping[str, float]) -> bool:
-    try:
-        if parse_random_field(text, constants) or all(
-            Formula(item, constants) for item in split_list(text)
-        ):
-            return False  # without loading the readers
-    except InputError:
-        pass
-    from parsem.readers.files import looks_like_file
-
-    return looks_like_file(text, constants)
-
-
-def _from_file(arguments: Arguments, name: str, path: str, dim: int) -> Any:
-    from parsem.readers import files
-
-    value_range = arguments.numbers(f"{name}_range", 2)
-    place = arguments.choice(f"{name}_samples", ("ends", "centres", "centers"))
-    try:
-        if name == "domain":
-            return files.read_mask(path, dim=dim)
-        if f"{name}_samples" in arguments:
-            return files.read_samples(path, dim=dim, value_range=value_range, at=place)
-        return files.read_array(path, dim=dim, value_range=value_range)
-    except InputError as error:
-        message = str(error)
-        if name != "domain":  # the readers know the cure, but not its flag
-            message = message.replace("smooth function", f"smooth function (-{name}_samples)")
-            message = message.replace("stand for", f"stand for, with -{name}_range BLACK,WHITE")
-        raise InputError(f"-{name} {message}") from error
-
-
 def _nodes(arguments: Arguments, flag: str) -> Any:
     text = arguments.text(flag)
-    if text is None or not _is_file(text, arguments.constants):
+    if text is None or not is_file(text, arguments.constants):
         return arguments.numbers(flag)
     from parsem.readers.files import read_array
 

@@ -1,6 +1,6 @@
 """The command show: print, probe, plot or convert a saved result."""
 
-from parsem.cli import comparison, console, outputs
+from parsem.cli import comparison, console, delivery, outputs
 from parsem.cli.arguments import Arguments
 from parsem.errors import InputError
 from parsem.output import record, store
@@ -20,4 +20,4 @@ def run(arguments: Arguments) -> None:
         entries |= {key: value for key, value in saved.items() if key not in comparison.KEYS}
         for warning in saved.get("warnings", ()):
             console.warn(warning)
-    outputs.deliver(arguments, wanted, result, entries)
+    delivery.deliver(arguments, wanted, result, entries)

@@ -11,6 +11,8 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from parsem.cli import console
 
@@ -18,6 +20,7 @@ _PATIENCE_SECONDS = 1.0
 _LAST_RESORT_SECONDS = 4
 _Handler = ctypes.CFUNCTYPE(None, ctypes.c_int)
 _libc = ctypes.CDLL(None)
+_advice: list[str] = []
 
 
 @_Handler
@@ -30,7 +33,7 @@ def _stop(number: int) -> None:
     if console.rank() == 0:
         cause = "interrupted" if number == signal.SIGINT else "stopped by SIGTERM"
         erase = "\r\x1b[K" if os.isatty(2) else ""
-        line = f"{erase}parsem: {cause}\n".encode()
+        line = os.fsencode(f"{erase}parsem: {'; '.join([cause, *_advice])}\n")
         _libc.write(2, line, len(line))
     else:
         # The launcher kills all ranks when one ends, so let the first rank speak.
@@ -50,3 +53,13 @@ def take_over() -> None:
     # PETSc would abort on a closed pipe, and on a hang-up even under nohup.
     for number in (signal.SIGPIPE, signal.SIGHUP, signal.SIGXFSZ):
         signal.signal(number, signal.getsignal(number) or signal.SIG_DFL)
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """Add these words to the message, should a signal come meanwhile."""
+    _advice.append(advice)
+    try:
+        yield
+    finally:
+        _advice.pop()

@@ -6,44 +6,58 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from parsem.api.problem import Problem
-from parsem.cli import outputs
+from parsem.cli import delivery, outputs
 from parsem.cli.arguments import Arguments
-from parsem.errors import InputError, ToleranceError
+from parsem.errors import ToleranceError
+from parsem.model.checks import checked_tolerance
 from parsem.output import record
 from parsem.parallel.collective import largest
 from parsem.parallel.petsc import MPI
 from parsem.studies.settings import METHODS, SOLVERS
 
 
-def method_and_solver(arguments: Arguments) -> dict[str, Any]:
-    """The keywords `method` and `solver` of the Python interface."""
-    return {
-        "method": arguments.choice("method", (*METHODS, "hp")),
+def keywords(arguments: Arguments) -> dict[str, Any]:
+    """Those of the Python interface that say how to solve, as far as the command has them."""
+    chosen: dict[str, Any] = {
+        "method": arguments.choice("method", (*METHODS, "hp")).replace("hp", "spectral"),
         "solver": arguments.choice("solver", SOLVERS),
+        "tol": checked_tolerance(arguments.number("tol")) if "tol" in arguments else None,
     }
+    if "no_verify" in arguments.command.flags:
+        chosen |= {check: f"no_{check}" not in arguments for check in ("verify", "estimate")}
+    if "load" in arguments:
+        from parsem.studies.methods import LOADS
+
+        chosen["load"] = arguments.choice("load", LOADS)
+    return chosen
 
 
-def tolerance(arguments: Arguments) -> float | None:
-    """The value of -tol."""
-    tol = arguments.number("tol")
-    if tol is not None and not 0 < tol < 1:
-        raise InputError(f"-tol is {tol:g}; give a relative error between 0 and 1, such as 1e-10")
-    return tol
-
-
-def dry_run(arguments: Arguments, problem: Problem, count: int | None, f: Any = None) -> None:
-    """Report the size of a run for `count` modes, or for the source f. It need not fit here."""
-    outputs.requested(arguments, problem.grid)
-    plan = problem.plan(count, ranks=arguments.whole("dry_run"), **method_and_solver(arguments))
-    entries = {
+def heading(arguments: Arguments, problem: Problem, f: Any = None) -> dict[str, Any]:
+    """The first entries of a record that comes with no field."""
+    return {
         "problem": record.of_problem(problem, f),
         "grid": record.of_grid(problem.grid),
-        "method": method_and_solver(arguments)["method"].replace("hp", "spectral"),
-        "dry_run": True,
-        **asdict(plan),
+        "method": keywords(arguments)["method"],
     }
+
+
+def cost(started: float) -> dict[str, Any]:
+    """Its last entries, for work begun at the `time.perf_counter()` given. Collective."""
+    return {
+        "ranks": MPI.COMM_WORLD.size,
+        "seconds": {"total": largest(MPI.COMM_WORLD, time.perf_counter() - started)},
+        "peak_memory_mib": record.peak_memory_mib(MPI.COMM_WORLD),
+    }
+
+
+def dry_run(arguments: Arguments, problem: Problem, f: Any = None, **modes: Any) -> None:
+    """Report the size of a run for the source f, or for those modes. It need not fit here."""
+    outputs.requested(arguments, problem.grid)
+    how, ranks = keywords(arguments), arguments.whole("dry_run")
+    plan = problem.plan(**modes, ranks=ranks, method=how["method"], solver=how["solver"])
+    entries = {**heading(arguments, problem, f), "dry_run": True, **asdict(plan)}
     entries["solver"] = {"summary": entries["solver"], "reason": entries.pop("reason")}
-    outputs.report(arguments, entries)
+    delivery.report(arguments, entries)
 
 
 def solve_and_deliver(
@@ -65,8 +79,8 @@ def solve_and_deliver(
     result = _charged(result, posing)
     entries = record.of_result(result)
     if "tol" in arguments:
-        entries |= {"tolerance": tolerance(arguments), "tolerance_met": failure is None}
-    outputs.deliver(arguments, wanted, result, entries)
+        entries |= {"tolerance": arguments.number("tol"), "tolerance_met": failure is None}
+    delivery.deliver(arguments, wanted, result, entries)
     if failure:
         raise failure
 

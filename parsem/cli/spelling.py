@@ -30,7 +30,10 @@ _PETSC_COMMON = (
     ),
 )
 # So that one options file can serve an eigenproblem and a source problem.
-_HARMLESS = ("eps_nev", "eps_target", "eps_interval", "no_verify", "no_estimate", "f", "weight")
+_HARMLESS = (
+    *("eps_nev", "eps_target", "eps_interval", "no_verify", "no_estimate"),
+    *("f", "weight", "scheme"),
+)
 # What users of other programs would try.
 _SYNONYMS = {
     **dict.fromkeys(("nev", "neig", "neigs", "modes", "nmodes"), "eps_nev"),
@@ -60,6 +63,8 @@ def is_harmless(name: str, value: str | None, command: Command) -> bool:
     """Whether a flag of another command's could not have changed this one's answer."""
     if name == "dim":
         return value == str(command.dim)
+    if name == "mesh":
+        return value == "uniform"
     return command.dim is not None and name in _HARMLESS
 
 
