@@ -44,7 +44,6 @@ def warnings_of(problem, f=0, **keywords):
     return " ".join(str(w.message) for w in caught if w.category is ParsemWarning)
 
 
-@pytest.mark.ranks(1, 3)
 def test_geometric_mesh_gives_nine_digits_with_few_unknowns():
     for epsilon in 10.0 ** -np.arange(2, 9):
         for b, mirrored in np.ndindex(2, 2):

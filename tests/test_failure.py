@@ -104,7 +104,9 @@ def test_an_uncaught_error_from_inside_petsc_does_not_crash_the_exit(tmp_path):
 def test_a_rank_that_fails_alone_while_mumps_holds_the_others_ends_the_run(tmp_path):
     source = """
         from mpi4py import MPI
+        from parsem.parallel import failure
         from parsem.solvers.fronts import Elimination
+        failure._PATIENCE_SECONDS = 0.5
         if MPI.COMM_WORLD.rank == 1:
             Elimination.forward = lambda *_: np.empty(2**58)
         parsem.Problem(parsem.Grid(cells=(6, 6), degree=3)).eigenmodes(3, solver="direct")

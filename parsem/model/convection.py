@@ -43,11 +43,6 @@ class Convection(Operator):
                 "give a small value, such as 1e-8, and the geometric mesh"
             )
 
-    @property
-    def coefficients(self) -> dict[str, Coefficient]:
-        """ε, b and c by the names of their arguments."""
-        return {"epsilon": self.epsilon, "b": self.b, "c": self.c}
-
 
 def flow_coefficients(problem: Convection) -> dict[str, Coefficient]:
     """ε, b and c by the names of their arguments."""

@@ -107,8 +107,6 @@ class Samples:
             self._check_covers(axis, *interval)
         return self
 
-    over = _over
-
     def __call__(self, *coordinates: ArrayLike) -> Floats:
         """The spline at x[, y[, z]], which broadcast."""
         if len(coordinates) != self.values.ndim:
