@@ -108,6 +108,7 @@ def test_a_flat_landscape_is_one_well_and_gives_weyls_law(dim):
     grid = parsem.Grid((0, 2), 2, 2, dim=dim)
     found = landscape(parsem.Problem(grid, 30, parsem.Neumann(), diffusion=2, weight=3), 1)
     assert_allclose(found.depths, [10])
+    assert_allclose(found.positions, [[1] * dim], atol=0.02)
     assert_allclose(found.bound_ratio, 1)
     ball = (2, np.pi, 4 * np.pi / 3)[dim - 1]
     assert_allclose(found.predicted_count([5, 16]), [0, ball * (3 / np.pi) ** dim])
@@ -119,7 +120,7 @@ def test_a_slanting_ridge_is_one_well():
     assert len(found.depths) == 1
 
 
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, 2)
 def test_wells_and_regions_cross_periodic_sides():
     V = np.random.default_rng(2).random((6, 5)) * 900
     V[0, 0] = V[-1, 0] = V[0, -1] = V[-1, -1] = 0

@@ -14,12 +14,11 @@ from parsem.localisation import parameters
 from parsem.localisation.rows import Row, as_stored
 from parsem.localisation.variants import variant
 from parsem.model.checks import finite_array
-from parsem.model.random_fields import RandomField
+from parsem.model.random_fields import SEED_STEP, RandomField
 from parsem.parallel.petsc import Comm
 from parsem.readers.text import decode_lines
 
 _COEFFICIENTS = ("potential", "diffusion", "weight")  # in the order of their random streams
-SEED_STEP = 10**12
 _ESTIMATE_EVERY = 100  # samples; they share a grid, so a few show how good it is
 
 

@@ -12,13 +12,14 @@ from parsem.arrays import Floats, Ints
 from parsem.localisation.pixels import Pixels
 
 _RIPPLE = 1e-6  # a peak that stands less than this share of its height above a pass is none
+_TILT = 1e-8  # far above rounding, and far below a ripple
 
 Pairs = tuple[tuple[slice, ...], tuple[slice, ...], Floats]
 
 
 def watershed(pixels: Pixels, heights: Floats) -> tuple[Ints, Ints]:
     """Each pixel's region, or −1 where the height is not positive; and each region's top pixel."""
-    heights = np.where(heights > 0, heights, np.nan)
+    heights = np.where(heights > 0, heights * _tent(pixels), np.nan)
     inside = np.flatnonzero(heights > 0)
     regions = np.full(heights.shape, -1, dtype=np.int32)
     if not len(inside):
@@ -61,6 +62,12 @@ def best_of_each(groups: Ints, values: Floats) -> Ints:
     """For each group in turn, its item of greatest value."""
     order = np.argsort(-values, kind="stable")
     return np.asarray(order[np.unique(groups[order], return_index=True)[1]])
+
+
+def _tent(pixels: Pixels) -> Floats:
+    """Nearly 1. It lets a plateau drain to its middle, where rounding would make it all peaks."""
+    distances = [abs(x - x[len(x) // 2]) / np.ptp(x) for x in pixels.centres]
+    return np.asarray(1 - _TILT * sum(np.ix_(*distances)))
 
 
 def _ascents(pixels: Pixels, heights: Floats) -> Ints:

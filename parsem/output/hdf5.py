@@ -54,7 +54,8 @@ def read(path: FilePath, comm: Comm) -> Modes | Solution:
         block = partition(altered(problem, grid=grid), comm)
         fields = _read_fields(stored["legendre"], block)
         run = hdf5_file.read_json(file, "run")
-        report = Report(**{key: run[key] for key in _RUN} | {"notes": tuple(run["notes"])})
+        run["notes"] = tuple(run["notes"])
+        report = Report(**{key: run[key] for key in _RUN})
         result: Modes | Solution
         facts = hdf5_file.read_attributes(stored)
         if facts["kind"] == "modes":
