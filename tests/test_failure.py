@@ -166,7 +166,7 @@ def test_bad_requests_are_refused():
         (lambda: box().eigenmodes(2, comm="world"), "communicator"),
         (lambda: box().eigenmodes(2, options="-eps_tol 1e-8"), "dict"),
         (lambda: box(boundary=Neumann()).solve(), "singular"),
-        (lambda: box(1, 1, 1).eigenmodes(1), "only 0 unknowns"),
+        (lambda: box(1, 1, 1).eigenmodes(1), r"than the grid has unknowns \(0\)"),
     ):
         with pytest.raises(InputError, match=words):
             attempt()
