@@ -8,11 +8,10 @@ from parsem.cli.arguments import Arguments, naming
 from parsem.cli.flags import AXES
 from parsem.errors import InputError
 from parsem.model.formula import Formula, number, split_list
-from parsem.model.random_fields import RandomField, parse_random_field
+from parsem.model.random_fields import SEED_STEP, RandomField, parse_random_field
 
 # Their order is part of what a seed means: each has its own stream of random numbers.
 _NAMES = ("potential", "diffusion", "weight", "f", "domain", "epsilon", "b", "c")
-_SEED_STEP = 10**12
 
 
 def coefficients_from(arguments: Arguments) -> dict[str, Any]:
@@ -46,7 +45,7 @@ def is_file(text: str, constants: Mapping[str, float]) -> bool:
 
 def _coefficient(arguments: Arguments, name: str) -> Any:
     text, constants = arguments.text(name), arguments.constants
-    seed = (arguments.whole("seed", least=0) or 0) + _NAMES.index(name) * _SEED_STEP
+    seed = (arguments.whole("seed", least=0) or 0) + _NAMES.index(name) * SEED_STEP
     with naming(name):
         value = None if text is None else _formula_or_field(text, constants, seed)
     if text is not None and value is None:
