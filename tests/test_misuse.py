@@ -1,11 +1,22 @@
 """Calls that could mislead: each gives the right answer or a refusal."""
 
 import time
+import warnings
 
 import numpy as np
 import pytest
 
-from parsem import ConvectionDiffusion, Grid, InputError, Problem, Samples, Uniform
+from parsem import (
+    ConvectionDiffusion,
+    Grid,
+    InputError,
+    Neumann,
+    ParsemWarning,
+    Problem,
+    Robin,
+    Samples,
+    Uniform,
+)
 from parsem.parallel import failure
 from parsem.parallel.options import inserted, text
 from parsem.parallel.petsc import MPI
@@ -65,6 +76,34 @@ def test_a_rank_that_arrives_late_still_shares_an_error(monkeypatch):
     time.sleep(1.3 * WORLD.rank)
     with pytest.raises(InputError, match="whole number"):
         string().eigenmodes(0)
+
+
+def test_a_function_that_mixes_its_points_is_refused():
+    grid = Grid(dim=2, cells=2, degree=10)
+    for potential in (lambda x, y: np.linalg.norm([x, y]), lambda x, y: x[0], lambda x, y: x.max()):
+        with pytest.raises(InputError, match="point by point"):
+            Problem(grid, potential).eigenmodes(1)
+    assert Problem(grid, lambda x, y: 5).eigenmodes(1).values == pytest.approx(5 + 2 * np.pi**2)
+
+
+@pytest.mark.parametrize(
+    ("wall", "words"),
+    [
+        (Neumann("x > 0.45"), "g0 on ymax has a jump .* at x = 0.45,"),
+        (Robin("50*(x > 0.45)", 1), "h0 on ymax has a jump"),
+    ],
+)
+def test_a_jump_of_wall_data_inside_a_cell_is_warned_of(wall, words):
+    with pytest.warns(ParsemWarning, match=words):
+        Problem(Grid(dim=2, cells=3), boundary={"ymax": wall}).solve(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        Problem(Grid(nodes=[[0, 0.45, 1], [0, 1]]), boundary={"ymax": wall}).solve(0)
+
+
+def test_an_array_is_a_list_in_the_options():
+    modes = string(degree=12).eigenmodes(options={"eps_interval": np.array([0, 50])})
+    assert modes.values == pytest.approx(np.pi**2 * np.array([1, 4]))
 
 
 def test_a_shared_set_up_outlives_a_communicator():

@@ -75,7 +75,7 @@ def walls_of(boundary: Any, grid: Grid) -> dict[str, Condition]:
 
 
 def _validated(condition: Condition, grid: Grid) -> Condition:
-    data = {}
+    data: dict[str, Any] = {}
     for field in fields(condition):
         value = as_coefficient(getattr(condition, field.name), grid, field.name)
         if not (isinstance(value, float) or callable(value)):

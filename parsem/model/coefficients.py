@@ -83,6 +83,11 @@ def at_points(function: Function, coordinates: Sequence[Floats], name: str) -> F
         values = _called(function, coordinates)
         if np.iscomplexobj(values):
             raise InputError(f"{name} has complex values; give a real function")
+        if values.shape != shape and not _is_constant(function, coordinates, values):
+            raise InputError(
+                f"the function for {name} gives values of shape {values.shape} for points of shape "
+                f"{shape}; it must work point by point, as np.hypot does and np.linalg.norm not"
+            )
         values = np.broadcast_to(np.asarray(values, dtype=float), shape)
     except (InputError, MemoryError):
         raise
@@ -126,6 +131,12 @@ def _called(function: Function, coordinates: Sequence[Floats]) -> Floats:
             return np.asarray(function(*coordinates))
     finally:
         in_function.reset(token)
+
+
+def _is_constant(function: Function, coordinates: Sequence[Floats], values: Floats) -> bool:
+    """Whether a single value is that of `lambda x: 5`, and no sum or norm over all the points."""
+    ends = ([x.ravel()[[end]] for x in coordinates] for end in (0, -1))
+    return values.size == 1 and all(np.all(_called(function, point) == values) for point in ends)
 
 
 def check_positive(values: Floats | float, name: str) -> None:

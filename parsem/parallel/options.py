@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from parsem.parallel.petsc import PETSc
 
 
@@ -68,6 +70,6 @@ def was_used(name: str) -> bool:
 def _spelling(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return ",".join(map(str, value))
     return None if value is None or value == "" else str(value)

@@ -50,7 +50,11 @@ def checked(solution: Solution, settings: Settings) -> Solution:
     """The solution, after a warning for each coefficient that its grid misses. Collective."""
     named = doubts.named_coefficients(solution.problem) | {"f": solution.f}
     del named["the weight"]
-    if not settings.estimate or not any(map(callable, named.values())):
+    if not settings.estimate:
+        return solution
+    doubts.warn_of_wall_data(solution._block, solution.problem)
+    h0 = [getattr(wall, "h0", 0.0) for wall in solution.problem.boundary.values()]
+    if not any(map(callable, [*named.values(), *h0])):
         return solution
     watch, block = Stopwatch(settings.comm), solution._block
     with watch.phase("estimate"):

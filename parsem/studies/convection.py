@@ -166,7 +166,7 @@ def solve_on_grid(
     details = {"mesh": recipe.mesh, "iterations": solved.iterations}
     variants = {"fd": {"scheme": recipe.scheme}, "hermite": {"load": settings.load}}
     details |= variants.get(settings.method, {})
-    record = report(space, settings, watch, Path(path, reason), solved.summary, **details)
+    record = report(space, settings, watch, Path(path, reason), solved.summary, (), **details)
     solution = Solution(space.block, coefficients, problem, f, solved.residual, record)
     return solution, outcome.rounding
 

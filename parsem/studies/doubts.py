@@ -1,11 +1,13 @@
 """Warn of what the grid or the box does to an answer that the user may not suspect."""
 
 from collections.abc import Mapping
+from itertools import permutations, product
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.discretisation.blocks import Block
+from parsem.model.boundary import side_name
 from parsem.model.breaks import find_breaks
 from parsem.model.coefficients import Coefficient
 from parsem.model.formula import Formula
@@ -53,6 +55,24 @@ def warn_of_jumps(block: Block, coefficients: Mapping[str, Coefficient]) -> set[
             )
             warned.add(name)
     return warned
+
+
+def warn_of_wall_data(block: Block, operator: Operator) -> None:
+    """Warn, once, of a formula for g0 that jumps along a side of the box, between nodes."""
+    grid = block.grid
+    for (normal, along), side in product(permutations(range(grid.dim), 2), (0, 1)):
+        name = side_name(normal, side)
+        if isinstance(g0 := getattr(operator.boundary[name], "g0", None), Formula):
+            breaks, x = find_breaks(g0, grid, along), AXIS_NAMES[along]
+            missed = breaks.jumps & breaks.aligned & off_nodes(grid.axes[along], breaks.places)
+            if missed.any():
+                warn(
+                    block.comm,
+                    f"g0 on {name} has a jump or singularity inside a cell, at {x} = "
+                    f"{breaks.places[missed][0]:.12g}, which costs most of the digits; "
+                    f"put a node there (-nodes_{x}), or let -tol do it",
+                )
+                return
 
 
 def warn_of_quadrature(modes: Modes, estimate: Estimate) -> None:

@@ -1,7 +1,7 @@
 """What surrounds every public computation: threads, options, and errors in plain words."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from parsem.errors import InputError, SolverError
@@ -25,8 +25,6 @@ def session(settings: Settings, *, solves: bool = True) -> Iterator[None]:
 
     Where the work `solves`, an option that nothing used gives a warning.
     """
-    if not isinstance(settings.options, Mapping):
-        raise InputError('options must be a dict, such as {"eps_tol": 1e-12}')
     options: dict[str, str] = {}
     with (
         no_rank_left_waiting(settings.comm, lambda error: _explained(error, options)),

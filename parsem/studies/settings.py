@@ -35,6 +35,11 @@ class Settings:
     load: str = "gauss"
 
     def __post_init__(self) -> None:
+        names = self.options
+        if not (isinstance(names, Mapping) and all(isinstance(name, str) for name in names)):
+            raise InputError('options must be a dict, such as {"eps_tol": 1e-12}')
+        if not isinstance(self.prefix, str):
+            raise InputError(f'prefix must be a string, such as "outer_", not {self.prefix!r}')
         if self.method == "hp":
             object.__setattr__(self, "method", "spectral")
         if self.method not in METHODS:
