@@ -194,7 +194,7 @@ def test_a_run_in_which_all_samples_fail_is_a_failure_and_the_next_tries_again(t
         ("-samples 0", "-samples must be a whole number"),
         ("-samples 1e12", "too many"),
         ("-dim 4", "give 1, 2 or 3"),
-        ("-eps_nev 500", "only 15 unknowns"),
+        ("-eps_nev 500", "than the grid has unknowns (15)"),
         ("-eps_smallest_magnitude", "takes the lowest modes"),
         ("-set a=1,2", "a changes nothing"),
         ("-set a=1,2 -set b=1,2", "sweeps only one"),
