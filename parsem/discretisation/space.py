@@ -76,7 +76,7 @@ class Space:
             (k >= n.shared) & (k < n.width - n.shared)
             for k, n in zip(slots, self.lines, strict=True)
         ]
-        return np.asarray(tensor.outer(inner).ravel(), dtype=bool)
+        return np.asarray(tensor.outer([flags.astype(float) for flags in inner]).ravel() > 0)
 
     @cached_property
     def to_global(self) -> Ints:

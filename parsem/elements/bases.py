@@ -40,6 +40,7 @@ def basis(family: Family, degree: int) -> Basis:
         "stiffness": lobatto.stiffness(degree),
         "convection": lobatto.convection(degree),
     }
+    patterns: dict[Kind, Bools]
     if family == "lobatto":
         T, matrices = np.eye(degree + 1), exact
         patterns = {kind: matrix != 0 for kind, matrix in exact.items()}

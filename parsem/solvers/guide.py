@@ -12,7 +12,7 @@ from parsem.solvers.correction import Correction
 from parsem.solvers.levels import Level
 from parsem.solvers.pencil import Pairs
 
-_GROUP = 12  # modes at a time: LOBPCG holds some 17 vectors for each one in its block
+_GROUP = 7  # modes at a time: LOBPCG holds some 15 vectors for each one in its block
 _NOISE = 0.01
 
 
@@ -42,6 +42,7 @@ class Guide:
         self.height = float(values[0] - bottom)
         margin = max(0.1 * (values[-1] - values[0]), 0.01 * self.height)
         self._shift = max(values[0] - margin, bottom)
+        self._fine.trim_heap()
         with self._fine.watch.phase("preconditioner", whole=True):
             self.correction = Correction(scope, levels, self._shift, self._fine.prefix + "st_")
             self._drops = self._estimated_drops()

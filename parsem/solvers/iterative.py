@@ -56,6 +56,7 @@ def _solve(levels: Sequence[Level], rhs: Vec, options: dict[str, Any], shift: fl
             ksp.setFromOptions()
             ksp.setMonitor(lambda _ksp, step, _norm: pencil.watch.progress(f"iteration {step}"))
             ksp.setUp()
+            pencil.trim_heap()
         with pencil.watch.phase("solve"):
             name = ksp.getType().upper().replace("FCG", "flexible CG")
             summary = f"{name}, {multigrid.summary(levels, ending)}"

@@ -116,9 +116,11 @@ def search(
         eps = new_eps(scope, pencil)
         eps.setTolerances(tolerance)
         _transform(scope, eps, way, pencil, shift, interior)
+        if not way.inverts and way.st_type != "precond":  # the plain operator converges slowly
+            eps.setTolerances(tolerance, 10_000)
         if target is not None:
             eps.setTarget(target)
-            eps.setTolerances(max_it=_RESTARTS_OFF_TARGET)
+            eps.setTolerances(tolerance, _RESTARTS_OFF_TARGET)
         eps.setPurify(_is_very_stiff(pencil))
         eps.setFromOptions()
         _set_dimensions(eps, pencil, count, len(known or ()))

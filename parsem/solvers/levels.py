@@ -65,6 +65,7 @@ def hierarchy(scope: Scope, operator: Operator, pencil: Pencil, degree: int = 2)
             levels.append(_below(scope, operator, pencil, degree))
         if not can_factorise(levels[-1].pencil):
             levels.append(_below(scope, operator, levels[-1].pencil, 1))
+    pencil.trim_heap()
     return levels
 
 
@@ -80,7 +81,7 @@ def _below(scope: Scope, operator: Operator, fine: Pencil, degree: int) -> Level
     coarse = assemble_pencil(
         scope, spaces[0], fine.forms, fine.prefix + "pilot_", fine.watch, evenly=degree == 1
     )
-    factors = [scope.own(embedding(*spaces[a : a + 2], a)) for a in range(grid.dim)]
+    factors = [scope.own(embedding(spaces[a], spaces[a + 1], a)) for a in range(grid.dim)]
     with Scope() as temporary:
         factors[0].diagonalScale(None, temporary.own(wrap(fine.comm, coarse.scale)))
         factors[-1].diagonalScale(temporary.own(wrap(fine.comm, 1 / fine.scale)), None)

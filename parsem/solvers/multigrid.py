@@ -32,7 +32,12 @@ def smoothing(comm: Comm) -> dict[str, Any]:
 
 def conjugate_gradients(comm: Comm) -> dict[str, Any]:
     """The variant of CG that suits `smoothing`, with a norm that estimates the error's energy."""
-    flexible = {"ksp_type": "fcg", "ksp_fcg_mmax": 3, "ksp_fcg_truncation_type": "standard"}
+    flexible = {
+        "ksp_type": "fcg",
+        "ksp_fcg_mmax": 2,
+        "ksp_fcg_nprealloc": 3,
+        "ksp_fcg_truncation_type": "standard",
+    }
     return {"ksp_norm_type": "natural"} | (flexible if comm.size > 1 else {"ksp_type": "cg"})
 
 

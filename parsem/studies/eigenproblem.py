@@ -94,7 +94,9 @@ def count_below(operator: Operator, energies: Any, settings: Settings) -> Ints:
     with Scope() as scope:
         pencil = assemble_pencil(scope, space, forms, settings.prefix, Stopwatch(settings.comm))
         counts = with_enough_workspace(
-            lambda: [spectrum.count_strictly_below(pencil, energy) for energy in levels.flat],
+            lambda: [
+                spectrum.count_strictly_below(pencil, energy) for energy in levels.ravel().tolist()
+            ],
             settings.prefix,
         )
     return np.array(counts, dtype=np.int64).reshape(levels.shape)

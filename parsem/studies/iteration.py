@@ -12,7 +12,7 @@ from parsem.solvers import block, inertia
 from parsem.solvers.guide import candidates
 from parsem.solvers.levels import Level, can_factorise, hierarchy
 from parsem.solvers.pencil import Pairs, Pencil
-from parsem.solvers.selection import Found, closest
+from parsem.solvers.selection import Found, between, closest
 from parsem.studies.planning import checked_plan
 from parsem.studies.settings import Settings
 from parsem.studies.wanted import Wanted
@@ -36,9 +36,7 @@ def find_iteratively(
                 [abs(max(low, pencil.bottom)), abs(high)], pencil.forms.unit
             )
             pairs, summary = _beyond(operator, levels, settings, high + slack[1], 1)
-            chosen = np.flatnonzero(
-                (pairs.values >= low - slack[0]) & (pairs.values <= high + slack[1])
-            )
+            chosen = between(pairs, low - slack[0], high + slack[1])
         elif target is not None:
             pairs, summary = _beyond(operator, levels, settings, target, count)
             chosen = closest(pairs.values, count, target)
