@@ -182,7 +182,7 @@ def test_the_whole_spectrum_and_no_more():
     assert_values(modes_of(box(1, 90, 1), 89), linear_elements(90))
     slepc = {"eps_type": "krylovschur"}
     assert_values(modes_of(box(1, 12, 1), 11, options=slepc), linear_elements(12))
-    with pytest.raises(InputError, match="only 89 unknowns"):
+    with pytest.raises(InputError, match=r"has unknowns \(89\)"):
         modes_of(box(1, 90, 1), 90)
 
 
