@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsem.solvers.inertia import attempt_count
+from parsem.solvers.inertia import count_below
 from parsem.solvers.krylov import search
 from parsem.solvers.pencil import Pairs, Pencil
 from parsem.solvers.selection import EQUAL, MARGIN, Found, between, closest, disagreement, ties
@@ -26,7 +26,7 @@ def verified(
         ends = [_clear_of(pairs, low, -margin), _clear_of(pairs, high, margin)]
         for end in ends:
             if end not in counted:
-                counted[end] = attempt_count(pencil, end, pivoting=pivoting, safe_growth=_GROWTH)[0]
+                counted[end] = count_below(pencil, end, pivoting=pivoting, safe_growth=_GROWTH)
         return ends[0], ends[1], counted[ends[0]], max(counted[ends[1]] - counted[ends[0]], 0)
 
     while True:

@@ -13,20 +13,23 @@ from parsem.solvers.pencil import Pencil, diagonal
 _SAFE_GROWTH = 1e7
 
 
-def count_below(pencil: Pencil, energy: float) -> int:
-    """The number of eigenvalues below `energy`."""
-    return attempt_count(pencil, energy)[0]
-
-
-def attempt_count(
+def count_below(
     pencil: Pencil, energy: float, *, pivoting: bool = False, safe_growth: float = _SAFE_GROWTH
-) -> tuple[int, bool]:
-    """The count, and whether it holds even for eigenvalues that all but equal the energy.
+) -> int:
+    """The number of eigenvalues below `energy`, which should not all but equal one.
 
     `pivoting` is slower, and safer where it exists. It is resorted to beyond `safe_growth`.
     """
+    negative, pivot_growth = attempt_count(pencil, energy, pivoting=pivoting)
+    if pivot_growth > safe_growth and not pivoting and has_package("mumps"):
+        return attempt_count(pencil, energy, pivoting=True)[0]
+    return negative
+
+
+def attempt_count(pencil: Pencil, energy: float, *, pivoting: bool = False) -> tuple[int, float]:
+    """One factorisation's count, and the factor by which small pivots amplified its rounding."""
     if energy <= pencil.forms.floor or pencil.space.size == 0:
-        return 0, True
+        return 0, 1.0
     prefix = pencil.prefix + "count_"
     choice = direct_choice(pencil, prefix, pivoting=pivoting)
     with pencil.watch.phase("count"), Scope() as scope:
@@ -34,21 +37,19 @@ def attempt_count(
         if choice.condenses:
             condensation = Condensation(scope, pencil)
             condensation.factorise(matrix, keep=False)
-            negative, is_safe = condensation.negative, condensation.growth < safe_growth
+            negative, pivot_growth = condensation.negative, condensation.growth
         else:
             ksp = new_ksp(scope, matrix, prefix)
             configure(scope, ksp, choice, pencil)
             ksp.setFromOptions()
             ksp.setUp()
-            negative, is_safe = factor_inertia(ksp.getPC()), growth(ksp.getPC()) < safe_growth
+            negative, pivot_growth = factor_inertia(ksp.getPC()), growth(ksp.getPC())
     if negative is None:
         raise InputError(
             "the chosen factorisation gives no inertia; use Cholesky by MUMPS under the prefixes "
             "count_ and interface_, or turn the count off"
         )
-    if not is_safe and not pivoting and has_package("mumps"):
-        return attempt_count(pencil, energy, pivoting=True)
-    return negative, is_safe
+    return negative, pivot_growth
 
 
 def at_most_top(pencil: Pencil, energy: float, count: int) -> float:

@@ -21,6 +21,7 @@ from parsem.solvers.slicing import can_slice, slice_spectrum
 
 _SHIFTS = 12
 _SAFE_GROWTH = 1e6
+_HARMLESS_GROWTH = 1e3  # even for a count right beside an eigenvalue
 _DENSE = "LAPACK, shift-invert, for the whole spectrum"
 
 
@@ -112,8 +113,8 @@ def within(pencil: Pencil, low: float, high: float, admit: Callable[[int], Any])
 def count_strictly_below(pencil: Pencil, energy: float) -> int:
     """The number of eigenvalues below an energy by more than rounding."""
     lowered = energy - EQUAL / 10 * max(float(scales(pencil, energy)), 1e-3 * abs(energy))
-    count, is_safe = attempt_count(pencil, lowered)
-    if is_safe:
+    count, growth = attempt_count(pencil, lowered)
+    if growth < _HARMLESS_GROWTH:
         return count
     # Without pivoting, only the eigenvalues themselves can tell on which side they lie.
     window = _just_wider(pencil, np.array([energy, energy]))
