@@ -153,7 +153,8 @@ def test_a_signal_ends_all_ranks_inside_petsc(ranks, number, word):
         process.send_signal(number)
         _, stderr = process.communicate(timeout=60)
     assert process.returncode != 0
-    assert [word in line for line in messages(stderr)] == [True]
+    said = [word in line for line in messages(stderr)]
+    assert said == [True] or (launcher and not said)  # Open MPI's SIGKILL can overtake the message
     assert "PETSC ERROR" not in stderr
     assert "Traceback" not in stderr
     patience = time.monotonic() + 30  # a launcher need not wait for those that it has killed
