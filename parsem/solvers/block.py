@@ -17,7 +17,7 @@ from parsem.solvers import multigrid, spectrum
 from parsem.solvers.correction import Correction
 from parsem.solvers.guide import Guide, candidates
 from parsem.solvers.krylov import PRECONDITIONED, check_converged, eigenvectors, new_eps
-from parsem.solvers.levels import Level
+from parsem.solvers.levels import Level, can_factorise
 from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
 
 TOLERANCE = 1e-7  # an eigenvalue's error goes with its square
@@ -48,7 +48,7 @@ def _is_guide(coarse: Pencil, count: int) -> bool:
 def _coarse_modes(levels: Sequence[Level], count: int) -> Pairs:
     pencil = levels[0].pencil
     with pencil.watch.phase("shift", whole=True):
-        if pencil.space.size > START_FACTORISED_UP_TO[len(pencil.space.lines)]:
+        if not can_factorise(pencil, START_FACTORISED_UP_TO):
             return lowest(levels, count, _START_TOLERANCE)[0]
         return spectrum.lowest(pencil, count, verify=True, tolerance=_START_TOLERANCE).pairs
 

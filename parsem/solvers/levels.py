@@ -1,5 +1,6 @@
 """The same problem at lower degrees, and the embeddings that lead from each to the next."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +10,15 @@ from parsem.discretisation.space import Space, build_space
 from parsem.discretisation.transfer import embedding
 from parsem.model.grid import with_axes, with_degree_at_most
 from parsem.model.operator import Operator, altered
+from parsem.parallel.collective import total
 from parsem.parallel.exchange import wrap
 from parsem.parallel.petsc import Mat, PETSc, Scope, Vec
 from parsem.solvers.pencil import Pencil, assemble_pencil
 
 # By dimension: up to so many unknowns, a factorisation costs less than the levels above it.
 FACTORISED_UP_TO = {1: np.inf, 2: 300_000, 3: 20_000}
+# MUMPS analyses the unknowns between ranks on one rank, whose memory must not grow with the others.
+_SHARED_UP_TO = {1: np.inf, 2: 30_000, 3: 7_000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +56,11 @@ class Product:
         self.factors[-1].multAdd(vectors[-1], addend, y)
 
 
-def can_factorise(pencil: Pencil) -> bool:
-    """Whether the pencil is small enough to serve as the coarsest level."""
-    return bool(pencil.space.size <= FACTORISED_UP_TO[len(pencil.space.lines)])
+def can_factorise(pencil: Pencil, up_to: Mapping[int, float] = FACTORISED_UP_TO) -> bool:
+    """Whether the pencil is small enough to serve as the coarsest level. Collective."""
+    space, dim = pencil.space, len(pencil.space.lines)
+    shared = total(pencil.comm, space.owned - space.private)
+    return bool(space.size <= up_to[dim] and shared <= _SHARED_UP_TO[dim])
 
 
 def hierarchy(scope: Scope, operator: Operator, pencil: Pencil, degree: int = 2) -> list[Level]:

@@ -15,7 +15,7 @@ from worker import peak_mib
 
 # By name: the dimension, cells per axis and rank, degree, modes (0: a source problem), solver.
 CASES = {
-    "3D source, multigrid": (3, 5, 6, 0, "iterative"),
+    "3D source, multigrid": (3, 4, 6, 0, "iterative"),
     "3D, 4 modes, LOBPCG": (3, 4, 6, 4, "iterative"),
     "2D, 4 modes, shift-invert": (2, 16, 8, 4, "direct"),
 }
@@ -24,7 +24,7 @@ COLUMNS = (
     "ranks",
     "unknowns",
     "iterations",
-    "flops, max/mean",
+    "load, max/min",
     "messages",
     "MiB sent",
     "reductions",
@@ -66,9 +66,8 @@ def solve(name):
 
 
 def logged(log, label):
-    """The largest and the mean over the ranks, from the head of PETSc's log."""
-    words = re.search(rf"^(?:{label}):(.*)", log, re.M)[1].split()
-    return float(words[0]), float(words[2] if words[2:] else words[0])
+    """The largest over the ranks, from the head of PETSc's log."""
+    return float(re.search(rf"^(?:{label}): *(\S+)", log, re.M)[1])
 
 
 def row(name, ranks):
@@ -78,16 +77,17 @@ def row(name, ranks):
         output = subprocess.check_output([*command, "-log_view", f":{path}"], timeout=1800)
         log = path.read_text()
     unknowns, iterations, mean_held, most_held = json.loads(output)
-    most_flops, mean_flops = logged(log, "Flops?")
+    # Of the sparse products in the solve. The log charges all of MUMPS's work to one rank.
+    balance = re.search(r"Stage \d+: solve.*?^MatMult +(?:\S+ +){5}(\d+\.\d)", log, re.M | re.S)[1]
     return (
         name,
         ranks,
         f"{unknowns:,}",
         iterations,
-        f"{most_flops / mean_flops:.2f}",
-        f"{logged(log, 'MPI Messages|MPI Msg Count')[0]:,.0f}",
-        f"{logged(log, r'MPI Message Lengths|MPI Msg Len .bytes.')[0] / 2**20:.1f}",
-        f"{logged(log, 'MPI Reductions')[0]:,.0f}",
+        balance,
+        f"{logged(log, 'MPI Messages|MPI Msg Count'):,.0f}",
+        f"{logged(log, r'MPI Message Lengths|MPI Msg Len .bytes.') / 2**20:.1f}",
+        f"{logged(log, 'MPI Reductions'):,.0f}",
         f"{mean_held:.0f}",
         f"{most_held:.0f}",
     )
@@ -99,7 +99,7 @@ def main():
         return solve(sys.argv[1])
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     for name in CASES:
-        for ranks in map(int, sys.argv[1:] or (1, 8, 27, 64)):
+        for ranks in map(int, sys.argv[1:] or (1, 8, 64)):
             print(f"| {' | '.join(map(str, row(name, ranks)))} |", flush=True)
     return None
 
