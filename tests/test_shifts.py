@@ -23,6 +23,15 @@ def test_the_lowest_are_found_from_a_shift_among_them(verify):
     )
 
 
+@pytest.mark.ranks(2, 3)
+@pytest.mark.parametrize("without", ["", "mumps"])
+def test_a_long_interface_is_factorised_by_petsc(without):
+    problem = Problem(Grid(box=(0, np.pi), dim=3, cells=3, degree=9))
+    modes = problem.eigenmodes(4, solver="direct", estimate=False, options={"without": without})
+    assert modes.complete and "between ranks" in modes.report.solver["summary"]
+    np.testing.assert_allclose(modes.values, [3, 6, 6, 6], rtol=1e-11)
+
+
 # 450 is an eigenvalue of each element by itself, and 50 one of a block of three by three.
 @pytest.mark.ranks(1, 2)
 @pytest.mark.parametrize("target", [50, 450])

@@ -11,7 +11,7 @@ from parsem.parallel.exchange import petsc_ints
 from parsem.parallel.petsc import Mat, PETSc, Scope, Vec
 from parsem.solvers.dissection import dissect
 from parsem.solvers.fronts import eliminate
-from parsem.solvers.interface import Interface
+from parsem.solvers.interface import Interface, SmallInterface, is_small
 from parsem.solvers.pencil import Pencil
 
 
@@ -27,11 +27,15 @@ class Condensation:
         self._scope = scope.enter_context(Scope())
         self.negative: int | None = None
         self.growth = 1.0
+        self.shift: float | None = None  # of the pencil, where the PC's operator is only a shell
 
     def setUp(self, pc: Any) -> None:
         """Called by PETSc."""
         with Scope() as scope:
-            self.factorise(next(map(scope.own, pc.getOperators()[::-1])))
+            if self.shift is None:
+                self.factorise(next(map(scope.own, pc.getOperators()[::-1])))
+            else:
+                self.factorise(scope.own(self._pencil.shifted(self.shift)))
 
     def view(self, _pc: Any, viewer: Any) -> None:
         """Called by PETSc."""
@@ -59,11 +63,14 @@ class Condensation:
         self._scope.callback(self._elimination.steps.clear)
         self.negative = total(space.comm, self._elimination.negative)
         self.growth = largest(space.comm, self._elimination.growth)
-        self._interface = None
+        self._interface: Interface | SmallInterface | None = None
         if total(space.comm, space.owned - space.private):
             prefix = self._pencil.prefix + "interface_"
             update, self._elimination.update = self._elimination.update, np.empty((0, 0))
-            self._interface = Interface(self._scope, space, shared_rows, update, prefix)
+            if is_small(space, prefix):
+                self._interface = SmallInterface(space, shared_rows, update)
+            else:
+                self._interface = Interface(self._scope, space, shared_rows, update, prefix)
             self.growth = max(self.growth, self._interface.growth)
             more = self._interface.negative
             self.negative = None if more is None else self.negative + more

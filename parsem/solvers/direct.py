@@ -6,6 +6,7 @@ from typing import Any
 from parsem.parallel.options import given, inserted
 from parsem.parallel.petsc import Comm, Scope, has_package
 from parsem.solvers.condensation import Condensation
+from parsem.solvers.interface import is_small
 from parsem.solvers.packages import MUMPS_CHOLESKY, NATIVE_CHOLESKY
 from parsem.solvers.pencil import Pencil
 
@@ -47,7 +48,8 @@ def direct_choice(
     options: dict[str, Any] = {"ksp_type": "preonly"}
     if pivoting and "ksp_type" not in given(prefix):
         options = {"ksp_type": "richardson", "ksp_max_it": 2, "ksp_norm_type": "none"}
-    rest = "" if alone else f", {'MUMPS' if mumps else 'redundant Cholesky'} between ranks"
+    is_local = alone or is_small(pencil.space, pencil.prefix + "interface_")
+    rest = "" if is_local else f", {'MUMPS' if mumps else 'redundant Cholesky'} between ranks"
     return Choice(options, f"multilevel static condensation{rest}", condenses=True)
 
 

@@ -81,7 +81,7 @@ def eliminate(plan: Dissection, values: Floats, *, keep: bool) -> Elimination:
                     R, signs[run] = _inverse_roots(rows[:, :, 0])
                     Z = R[:, :, None] * rows[:, :, 1:]
                 else:
-                    R, signs[run] = _inverse_factor(rows[:, :, :e])
+                    R, signs[run] = inverse_factor(rows[:, :, :e])
                     Z = R @ rows[:, :, e:]
                 minus_sZ = Z * -signs[run, :, None]
                 _pass_on(fronts.destinations, run, Z, minus_sZ, add)
@@ -144,7 +144,7 @@ def _inverse_roots(pivots: Floats) -> tuple[Floats, Floats]:
     return 1 / np.sqrt(np.maximum(abs(pivots), EPSILON**2)), np.where(pivots < 0, -1.0, 1.0)
 
 
-def _inverse_factor(K: Floats) -> tuple[Floats, Floats]:
+def inverse_factor(K: Floats) -> tuple[Floats, Floats]:
     """R and s with R K Rᵀ = diag(s) = ±1, for a stack of upper triangles."""
     size = K.shape[1]
     if size <= _LAPACK_SIZE:
@@ -152,7 +152,7 @@ def _inverse_factor(K: Floats) -> tuple[Floats, Floats]:
             return np.linalg.inv(np.linalg.cholesky(K.swapaxes(1, 2))), np.ones(K.shape[:2])
         except np.linalg.LinAlgError:
             if len(K) > 1 and K.size > _LAPACK_SIZE**2:  # most are definite, which is far cheaper
-                parts = [_inverse_factor(part) for part in np.array_split(K, min(len(K), 8))]
+                parts = [inverse_factor(part) for part in np.array_split(K, min(len(K), 8))]
                 R, signs = map(np.concatenate, zip(*parts, strict=True))
                 return R, signs
             eigenvalues, vectors = np.linalg.eigh(K, "U")
@@ -160,9 +160,9 @@ def _inverse_factor(K: Floats) -> tuple[Floats, Floats]:
             return roots[:, :, None] * vectors.swapaxes(1, 2), signs
     half = size // 2
     R = np.zeros(K.shape)
-    R[:, :half, :half], upper = _inverse_factor(K[:, :half, :half])
+    R[:, :half, :half], upper = inverse_factor(K[:, :half, :half])
     Z = R[:, :half, :half] @ K[:, :half, half:]
     minus_Zs = (Z * -upper[:, :, None]).swapaxes(1, 2)
-    R[:, half:, half:], lower = _inverse_factor(K[:, half:, half:] + minus_Zs @ Z)
+    R[:, half:, half:], lower = inverse_factor(K[:, half:, half:] + minus_Zs @ Z)
     R[:, half:, :half] = R[:, half:, half:] @ (minus_Zs @ R[:, :half, :half])
     return R, np.concatenate([upper, lower], axis=1)

@@ -33,6 +33,7 @@ def attempt_count(pencil: Pencil, energy: float, *, pivoting: bool = False) -> t
     prefix = pencil.prefix + "count_"
     choice = direct_choice(pencil, prefix, pivoting=pivoting)
     with pencil.watch.phase("count"), Scope() as scope:
+        pencil.trim_heap()
         matrix = scope.own(pencil.shifted(energy))
         if choice.condenses:
             condensation = Condensation(scope, pencil)

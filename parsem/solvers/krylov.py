@@ -14,7 +14,7 @@ from parsem.parallel.options import given, withheld
 from parsem.parallel.petsc import PETSc, Scope, SLEPc
 from parsem.solvers.direct import Choice, configure, direct_choice, standard_choice
 from parsem.solvers.inertia import count_below
-from parsem.solvers.packages import factor_inertia
+from parsem.solvers.packages import factor_inertia, is_steered
 from parsem.solvers.pencil import Pairs, Pencil, diagonal, measured
 
 TOLERANCE = 1e-10
@@ -132,6 +132,7 @@ def search(
             eps.setDeflationSpace([scope.own(wrap(pencil.comm, v)) for v in known.vectors])
         with watch.phase("factorisation"):
             if way.inner.condenses:  # before the basis takes its memory
+                eps.getST().setTransform(True)
                 eps.getST().setUp()
                 pencil.trim_heap()
             eps.setUp()
@@ -213,6 +214,9 @@ def _transform(
         options = {k: v for k, v in choice.options.items() if not k.startswith("ksp_")}
         choice = Choice(options, choice.summary)
     configure(scope, st.getKSP(), choice, pencil)
+    if choice.condenses and not is_steered(pencil.prefix):  # then no copy of A need be kept
+        st.setMatMode(SLEPc.ST.MatMode.SHELL)
+        st.getKSP().getPC().getPythonContext().shift = shift
 
 
 def _set_dimensions(eps: Any, pencil: Pencil, count: int, deflated: int) -> None:

@@ -61,6 +61,7 @@ def eigenmodes(
         space.memo.clear()
 
     with watch.phase("results"):
+        pencil.trim_heap()
         np.multiply(pairs.vectors, pencil.scale, out=pairs.vectors)
         coefficients = space.element_vectors(pairs.vectors)
         fix_signs(space.block, coefficients)
