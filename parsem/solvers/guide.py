@@ -1,5 +1,6 @@
 """What the modes of a coarse level tell a block method: where to start, and with how many."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,7 +13,8 @@ from parsem.solvers.correction import Correction
 from parsem.solvers.levels import Level
 from parsem.solvers.pencil import Pairs
 
-_GROUP = 7  # modes at a time: LOBPCG holds some 15 vectors for each one in its block
+# Modes at a time. LOBPCG holds some 14 vectors for each, but smaller groups are a little slower.
+_GROUP, _LEAN_GROUP, _LEAN_FROM = 12, 7, 500_000
 _NOISE = 0.01
 
 
@@ -21,9 +23,10 @@ def candidates(count: int) -> int:
     return count + max(8, count // 4)
 
 
-def largest_group(count: int) -> int:
+def largest_group(count: int, unknowns: float) -> int:
     """The number of modes in the first of the equal groups that `count` is cut into."""
-    return -(-count // -(-count // _GROUP))
+    groups = math.ceil(count / (_GROUP if unknowns < _LEAN_FROM else _LEAN_GROUP))
+    return math.ceil(count / groups)
 
 
 class Guide:
@@ -54,7 +57,7 @@ class Guide:
     def next_group(self, scope: Scope, known: Floats) -> tuple[int, list[Vec]]:
         """How many modes to seek after those `known`, and a start for the block that does it."""
         done = len(known)
-        stop = done + largest_group(self._count - done)
+        stop = done + largest_group(self._count - done, self._fine.space.size)
         end = self._end(stop)
         if end >= self._count:
             stop, end = self._count, self._end(self._count)

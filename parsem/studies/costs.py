@@ -62,7 +62,7 @@ def iterative(operator: Operator, grid: Grid, size: Sizes, count: int, ranks: in
     coarse = 6 * _ENTRY * low.nonzeros
     if low.unknowns <= FACTORISED_UP_TO[grid.dim]:
         coarse = direct(operator, low_grid, low, 0, ranks).memory
-    vectors = 14 * (largest_group(count) + 3) + 3 * count if count else 20
+    vectors = 14 * (largest_group(count, size.unknowns) + 3) + 3 * count if count else 20
     held = _grid_bytes(size) + 2 * 8 * size.samples + _ENTRY * (size.sparse + 8 * size.unknowns)
     working = _ENTRY * (0.8 + bool(count or ranks > 1)) * size.sparse + 8 * vectors * size.unknowns
     memory = max(held + max(start, coarse + working), _result_bytes(size, count))

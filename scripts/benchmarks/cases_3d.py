@@ -49,7 +49,7 @@ def d3_large(rounds, quick):
 
 def source(rounds, quick):
     """−Δu = 1 in the unit cube, with ten million unknowns; the error is that of u at the centre."""
-    arguments = {"cells": 4 if quick else 37, "degree": 6}
+    arguments = {"cells": 4 if quick else (36, 36, 37), "degree": 6}
     entry = Entry("parsem", "with_parsem.torsion", arguments, {"cells": 2}, ranks=2, limit=600)
     [ours] = race([entry], 1, [torsion_at_centre()], tolerance=1e-5 if quick else 1e-9, floor=0)
     return [ours], [
