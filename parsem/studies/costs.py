@@ -37,7 +37,9 @@ def direct(
     A preconditioner of the user's that is no factorisation has no fill.
     """
     if grid.dim == 1 or not fills:
-        kept, passing, flops = 2 * _ENTRY * size.nonzeros, 40 * size.unknowns * (ranks > 1), 0.0
+        kept, passing, flops = 2 * _ENTRY * size.nonzeros, 0.0, 0.0
+        if fills and ranks > 1:  # condensation, with its indices, takes the place of a band solver
+            kept += 450 * size.unknowns
     else:
         fronts = fill(operator, grid, ranks, size.samples > 0)
         copies = 6 if has_package("mumps") else 2 + 3 * ranks
