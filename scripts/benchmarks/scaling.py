@@ -84,7 +84,7 @@ def row(name, ranks):
         ranks,
         f"{unknowns:,}",
         iterations,
-        balance,
+        balance if CASES[name][-1] == "iterative" else "–",
         f"{logged(log, 'MPI Messages|MPI Msg Count'):,.0f}",
         f"{logged(log, r'MPI Message Lengths|MPI Msg Len .bytes.') / 2**20:.1f}",
         f"{logged(log, 'MPI Reductions'):,.0f}",
@@ -99,7 +99,7 @@ def main():
         return solve(sys.argv[1])
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     for name in CASES:
-        for ranks in map(int, sys.argv[1:] or (1, 8, 64)):
+        for ranks in map(int, sys.argv[1:] or (1, 8, 27, 64)):
             print(f"| {' | '.join(map(str, row(name, ranks)))} |", flush=True)
     return None
 
