@@ -46,7 +46,7 @@ def basis(family: Family, degree: int) -> Basis:
         patterns = {kind: matrix != 0 for kind, matrix in exact.items()}
     else:
         T, patterns = _hermite() if family == "hermite" else _diagonal(degree)
-        matrices = {kind: (T.T @ matrix @ T) * patterns[kind] for kind, matrix in exact.items()}
+        matrices = {kind: np.where(patterns[kind], T.T @ M @ T, 0.0) for kind, M in exact.items()}
         for kind in ("mass", "stiffness"):
             matrices[kind] = (matrices[kind] + matrices[kind].T) / 2
     ends: dict[Kind, Floats] = {"low": T[0], "high": T[-1]}
