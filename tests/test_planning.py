@@ -56,7 +56,7 @@ def test_what_does_not_fit_goes_to_multigrid_or_is_refused(monkeypatch):
 
 
 def test_overflowing_indices_are_refused():
-    is_wide = PETSc.IntType is np.int64
+    is_wide = np.dtype(PETSc.IntType).itemsize == 8
     with pytest.raises(parsem.InputError, match="memory" if is_wide else "32-bit .* 64-bit"):
         cube(400, Uniform(0, 1)).eigenmodes()
 
